@@ -1,0 +1,1 @@
+"""What both ends agree on: profiles, line codes, message, frame, waveform. Pure numpy."""

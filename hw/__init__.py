@@ -1,0 +1,1 @@
+"""Devices and files. Knows nothing of the signal."""

@@ -1,0 +1,55 @@
+"""What the two programs share: one-line errors, exit statuses, and loading only the command asked for."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from typing import NoReturn
+
+from hw.errors import DeviceError, InputError, printable
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def warn(text: str) -> None:
+    """Tell the user something on standard error, which keeps standard output for results."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequence[str] | None) -> int:
+    """Run one of `commands`, name -> (module, summary). A module has `add_arguments(parser)` and `run(args)`."""
+    # Our matrices are small: BLAS threads would only spin. This must precede the first import of numpy.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog=program)
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (module, summary) in commands.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            importlib.import_module(module).add_arguments(subparser)
+    try:
+        args = parser.parse_args(words)
+        status = importlib.import_module(commands[words[0]][0]).run(args)
+        sys.stdout.flush()
+        return int(status)
+    except (InputError, DeviceError) as error:
+        warn(f"{program}: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        warn(
+            f"{program}: {error.filename or 'I/O'}: {error.strerror}; check the path, its rights and free space"
+        )
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,1 @@
+"""Samples -> carriers -> sweeps -> frames -> events."""

@@ -1,0 +1,16 @@
+"""The `sar-receiver` program."""
+
+from collections.abc import Sequence
+
+from hw.command import dispatch
+
+COMMANDS = {
+    "listen": ("receiver.listen", "decode a file, a pipe or a Pluto"),
+    "demo": ("receiver.lab.demo", "send a message through a simulated channel and decode it"),
+    "export": ("receiver.export", "turn a log of 'listen' into GPX, KML or GeoJSON"),
+    "ber": ("receiver.lab.ber", "measure bit error rates by simulation"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return dispatch("sar-receiver", COMMANDS, argv)

@@ -1,0 +1,60 @@
+"""What the receiver reports. `t` is seconds into the input, and `None` is a value that is not known."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from beacon.air.report import Report
+
+
+@dataclass(frozen=True)
+class Sweep:
+    low_hz: float
+    high_hz: float
+    rate_hz: float
+    direction: Literal["down", "up"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heard:
+    """`track` numbers a transmitter for as long as it stays audible. Audio input has no `offset_hz`."""
+
+    t: float
+    track: int
+    offset_hz: float | None
+    cn0_dbhz: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signal(Heard):
+    """A transmitter is on the air. `level_db` is its power against full scale: the figure to home on."""
+
+    kind: Literal["data", "sweep", "carrier"]
+    level_db: float
+    id: str | None = None
+    sweep: Sweep | None = None
+    hint: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Message(Heard):
+    """A frame was decoded. `report` is all that is known of that beacon so far."""
+
+    report: Report
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bits:
+    """One sweep's detected bits, as 0s and 1s."""
+
+    t: float
+    bits: str
+
+
+Event = Signal | Message | Bits
+
+
+def as_json(event: Event) -> dict[str, Any]:
+    """The event as `listen --json` prints it."""
+    fields = asdict(event)
+    report = fields.pop("report", {})
+    return {"event": type(event).__name__.lower(), "t": fields.pop("t"), **report, **fields}

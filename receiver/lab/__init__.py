@@ -1,0 +1,1 @@
+"""Channel model, BER curves and benchmarks."""
