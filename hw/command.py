@@ -47,9 +47,7 @@ def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequen
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
-        warn(
-            f"{program}: {error.filename or 'I/O'}: {error.strerror}; check the path, its rights and free space"
-        )
+        warn(f"{program}: {error.filename or 'I/O'}: {error.strerror}; check the path, its rights and free space")
         return 2
     except KeyboardInterrupt:
         return 130
