@@ -1,0 +1,54 @@
+"""Tells the user when samples are silent, clipped or not numbers."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+SILENCE_S = 5.0
+REPEAT_S = 60.0
+
+
+class Quality:
+    """`step` is the size of the samples' last bit, 0 for floats."""
+
+    def __init__(self, rate_hz: float, step: float, audio: bool, notify: Callable[[str], None]) -> None:
+        self._rate_hz, self._step, self._audio, self._notify = rate_hz, step, audio, notify
+        self._t = self._sound_t = 0.0
+        self._told: dict[str, float] = {}
+
+    def check(self, values: NDArray[np.float32], frames: int) -> None:
+        """Look at a block's real values, and put zeros in place of those that are not numbers."""
+        self._t += frames / self._rate_hz
+        low, high = float(values.min()), float(values.max())
+        if not -1e18 < low <= high < 1e18:  # beyond that, their power is infinite in float32
+            values[~(np.abs(values) < 1e18)] = 0
+            self._tell("the input holds NaN or infinite samples, read as zeros: check its source and --format")
+            low, high = float(values.min()), float(values.max())
+        if max(-low, high) <= self._step or (self._audio and low == high):
+            if self._t - self._sound_t >= SILENCE_S:
+                self._tell_silent()
+            return
+        self._sound_t = self._t
+        if self._clipped(values, max(-low, high)):
+            self._tell(f"the input clips: turn down the {'volume' if self._audio else 'gain'}, or add attenuation")
+
+    def finish(self) -> None:
+        if not self._sound_t and not self._told:
+            self._tell_silent()
+
+    def _clipped(self, values: NDArray[np.float32], peak: float) -> bool:
+        rail = 1 - 1.25 * max(self._step, 2.0**-15)
+        if rail <= peak <= 1:  # floats beyond 1 have some other full scale
+            return bool(np.count_nonzero(np.abs(values) >= rail) > 0.01 * len(values))
+        # Audio may have clipped before a volume control, which leaves flat tops below full scale.
+        flat = self._audio and peak > 100 * self._step and len(values) > 500
+        return bool(flat and np.count_nonzero(np.abs(values) == peak) > 0.1 * len(values))
+
+    def _tell_silent(self) -> None:
+        self._tell(f"the input is silent: check the cable and the {'volume and squelch' if self._audio else 'gain'}")
+
+    def _tell(self, text: str) -> None:
+        if self._t - self._told.get(text, -REPEAT_S) >= REPEAT_S:
+            self._told[text] = self._t
+            self._notify(text)

@@ -1,0 +1,60 @@
+"""SigMF recordings: a JSON `.sigmf-meta` beside the samples in a `.sigmf-data`."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from hw.errors import InputError
+from hw.layout import Layout
+from hw.textfile import read_text
+
+MAX_META_BYTES = 16 << 20
+
+
+def pair(path: str) -> tuple[Path, Path]:
+    """The metadata's path and the samples', from either."""
+    return Path(path).with_suffix(".sigmf-meta"), Path(path).with_suffix(".sigmf-data")
+
+
+def read_meta(path: str) -> tuple[Path, Layout]:
+    meta_path, data_path = pair(path)
+    try:
+        meta = json.loads(read_text(meta_path, MAX_META_BYTES))
+        top, first = meta["global"], (meta.get("captures") or [{}])[0]
+        kind = re.fullmatch(r"([cr])([fiu])(8|16|32|64)(?:_([lb])e)?", top["core:datatype"].strip())
+        if not kind or kind[2] + kind[3] in ("f8", "f16"):
+            raise ValueError(f"core:datatype {top['core:datatype']!r:.40} is not known")
+        if top.get("core:num_channels", 1) != 1:
+            raise ValueError("it holds several channels, and only one can be read")
+        if "core:dataset" in top:
+            data_path = meta_path.with_name(top["core:dataset"])
+        start, trailing = int(_number(first, "core:header_bytes") or 0), int(_number(top, "core:trailing_bytes") or 0)
+        return data_path, Layout(
+            f"{'>' if kind[4] == 'b' else '<'}{kind[2]}{int(kind[3]) // 8}",
+            2 if kind[1] == "c" else 1,
+            _number(top, "core:sample_rate"),
+            _number(first, "core:frequency") or None,
+            start,
+            max(0, data_path.stat().st_size - start - trailing) if trailing else None,
+        )
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{meta_path} is not usable SigMF ({cause}): correct it, or record again") from None
+
+
+def _number(fields: dict[str, Any], key: str) -> float | None:
+    if fields.get(key) is None:
+        return None
+    if not 0 <= (value := float(fields[key])) < math.inf:
+        raise ValueError(f"{key} is {value}")
+    return value
+
+
+def meta_text(layout: Layout) -> str:
+    datatype = f"{'rc'[layout.channels - 1]}{layout.encoding[1]}{8 * layout.width}{'_le' * (layout.width > 1)}"
+    top = {"core:version": "1.0.0", "core:datatype": datatype, "core:sample_rate": layout.rate_hz}
+    capture = {"core:sample_start": 0} | ({"core:frequency": layout.frequency_hz} if layout.frequency_hz else {})
+    meta = {"global": top | {"core:recorder": "sar-beacon"}, "captures": [capture], "annotations": []}
+    return json.dumps(meta, indent=2) + "\n"
