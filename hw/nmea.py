@@ -5,6 +5,7 @@ GGA that says "demo" or "no fix". So an epoch is judged as a whole, once it is o
 """
 
 import re
+from collections import deque
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import reduce
@@ -50,7 +51,7 @@ class NmeaReader:
         self.utc_s: float | None = None
         self._rest = b""
         self._epoch = _Epoch()
-        self._last: tuple[float | None, float, float] | None = None
+        self._recent: deque[tuple[float | None, float, float]] = deque(maxlen=4)
         self._doubted_s: float | None = None
 
     def feed(self, data: bytes) -> list[Fix]:
@@ -70,8 +71,9 @@ class NmeaReader:
         if epoch.fix is None:
             return []
         # A receiver that has lost its fix may repeat its last "valid" sentence for ever, time and all.
-        last, self._last = self._last, (epoch.time_s, round(epoch.fix.lat, 5), round(epoch.fix.lon, 5))
-        repeated = last == self._last and epoch.time_s is not None
+        said = (epoch.time_s, round(epoch.fix.lat, 5), round(epoch.fix.lon, 5))
+        repeated = said in self._recent and epoch.time_s is not None
+        self._recent.append(said)
         doubted = self._doubted_s is not None and ((epoch.time_s or 0) - self._doubted_s) % 86400 <= _DOUBT_S
         if epoch.void or epoch.gsa_modes == {"1"} or repeated or doubted:
             return []

@@ -1,0 +1,178 @@
+"""What transmitting and receiving share: finding a Pluto, muting it, and letting go of it safely."""
+
+import errno
+import queue
+import re
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Self
+
+from hw.errors import DeviceError, InputError
+
+MUTED_DB = -89.75
+TIMEOUT_MS = 1500  # libiio's own 5 s would miss the return of a stalled radio
+STOCK_LOW_HZ = 325_000_000
+_STATUS_REGISTER = 0x80000088
+_MAX_ATTEMPTS = 8
+
+
+def check_uri(uri: str) -> None:
+    """Without a host or a URI, the libraries would search the network for a radio."""
+    found = re.fullmatch(r"usb:[\d.]*|ip:(?:[\w.-]+|\[[\w:%.]+\](?=:))(?::(\d{1,5}))?", uri, re.ASCII)
+    if not found or int(found[1] or 0) > 65535:
+        raise InputError(f'{uri!r} is not the address of a Pluto: use "usb:" or "ip:HOST[:PORT]"')
+
+
+class Pluto:
+    """A connection, which by itself changes nothing in the radio. `sdr` is pyadi-iio's object.
+
+    Use `sdr` inside `with pluto.guard():`. After a DeviceError, close this and connect anew: once a reply has been
+    missed, the later ones are shifted by one.
+    """
+
+    def __init__(self, uri: str) -> None:
+        check_uri(uri)
+        self.uri, self.broken = uri, False
+        try:
+            import adi
+        except (AttributeError, ImportError, OSError, TypeError) as error:  # the library is looked up as it loads
+            raise DeviceError(f"libiio cannot be loaded ({error}): sudo apt install libiio0 libiio-utils") from None
+        try:
+            self.sdr: Any = adi.Pluto(uri)
+        except Exception as error:  # pyadi-iio raises a bare Exception, with the cause behind it
+            cause = getattr(error.__context__, "strerror", None) or error
+            raise DeviceError(
+                f"no Pluto at {uri} ({cause}): check the cable, the address, and the udev rule of libiio-utils"
+            ) from None
+        with self.guard():
+            self.sdr.ctx.set_timeout(TIMEOUT_MS)
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Turns whatever the libraries raise into a DeviceError."""
+        try:
+            yield
+        except DeviceError:
+            raise
+        except Exception as error:
+            self.broken = True
+            cause = getattr(error, "strerror", None) or repr(error)
+            raise DeviceError(f"the Pluto at {self.uri} failed ({cause}): check its cable and power") from None
+
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """Like `guard`, for an attribute that some firmware lacks or refuses."""
+        with self.guard():
+            try:
+                yield
+            except (KeyError, AttributeError, IndexError, ValueError):
+                pass
+            except OSError as error:
+                if error.errno not in (errno.ENOENT, errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):
+                    raise
+
+    def mute(self) -> None:
+        """Each of the three leaves something on by itself."""
+        with self.guard():
+            self.sdr.tx_hardwaregain_chan0 = MUTED_DB
+        with self.optional():
+            self.sdr.dds_scales = [0] * 4
+        self.power_lo(False, transmit=True)
+
+    def power_lo(self, on: bool, *, transmit: bool) -> None:
+        with self.optional():
+            self._lo(transmit).attrs["powerdown"].value = "0" if on else "1"
+
+    def check_reach(self, frequency_hz: float, *, transmit: bool) -> None:
+        """Without tuning, raise a DeviceError if the radio says that it cannot tune there."""
+        with self.optional():
+            low, _, high = self._lo(transmit).attrs["frequency_available"].value.strip("[] \n").split()
+            if not int(low) <= frequency_hz <= int(high):
+                raise self._out_of_reach(frequency_hz)
+
+    def tune(self, frequency_hz: float, *, transmit: bool) -> None:
+        self.check_reach(frequency_hz, transmit=transmit)
+        with self.guard():
+            try:
+                setattr(self.sdr, "tx_lo" if transmit else "rx_lo", round(frequency_hz))
+            except OSError as error:
+                raise self._out_of_reach(frequency_hz) if error.errno == errno.EINVAL else error from None
+
+    def take_gap(self, *, transmit: bool) -> bool:
+        """Whether the TX stream has underflowed, or the RX stream overflowed, since the last call."""
+        with self.optional():
+            device = self.sdr._txdac if transmit else self.sdr._rxadc
+            if flags := device.reg_read(_STATUS_REGISTER):
+                device.reg_write(_STATUS_REGISTER, flags)
+            return bool(flags & (1 if transmit else 4))
+        return False
+
+    def close(self) -> None:
+        """Buffers go first: they point into the context, and pyadi-iio's own `close` leaves them."""
+        if self.sdr is None:
+            return
+        if self.broken:  # closing a buffer would wait for a reply
+            for name in ("_txbuf", "_rxbuf"):
+                with suppress(AttributeError):
+                    getattr(self.sdr, name).cancel()
+        self.sdr.tx_destroy_buffer()
+        self.sdr.rx_destroy_buffer()
+        self.sdr = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _lo(self, transmit: bool) -> Any:
+        return self.sdr._ctrl.find_channel("altvoltage1" if transmit else "altvoltage0", True)
+
+    def _out_of_reach(self, frequency_hz: float) -> DeviceError:
+        cure = "choose a frequency that it covers"
+        if frequency_hz < STOCK_LOW_HZ:
+            cure = (
+                "a stock Pluto starts at 325 MHz; to make it an AD9364, log in to it, run 'fw_setenv attr_name "
+                "compatible; fw_setenv attr_val ad9364; fw_setenv compatible ad9364', and reboot it"
+            )
+        return DeviceError(f"the Pluto at {self.uri} cannot tune to {frequency_hz / 1e6:g} MHz: {cure}")
+
+
+class Dialer:
+    """Connects without waiting out a stall.
+
+    An attempt on a stalled radio hangs for 5 s or more, which libiio does not let us shorten. So each call starts
+    another beside it, and takes the first that ends.
+    """
+
+    def __init__(self, uri: str) -> None:
+        check_uri(uri)
+        self._uri = uri
+        self._results: queue.SimpleQueue[Pluto | DeviceError] = queue.SimpleQueue()
+        self._attempts: list[threading.Thread] = []
+        self.attempted_s = time.monotonic()  # stands still once every attempt hangs
+
+    def connect(self, wait_s: float = 1) -> Pluto:
+        self._attempts = [attempt for attempt in self._attempts if attempt.is_alive()]
+        if len(self._attempts) < _MAX_ATTEMPTS and self._results.empty():
+            self.attempted_s = time.monotonic()
+            self._attempts.append(threading.Thread(target=self._attempt, args=(self._results,), daemon=True))
+            self._attempts[-1].start()
+        try:
+            result = self._results.get(timeout=wait_s)
+            while isinstance(result, DeviceError) and not self._results.empty():
+                result = self._results.get()
+        except queue.Empty:
+            raise DeviceError(f"the Pluto at {self._uri} does not answer: unplug it and plug it in again") from None
+        if isinstance(result, DeviceError):
+            raise result
+        self._results = queue.SimpleQueue()  # connections that come later are dropped with the old queue
+        return result
+
+    def _attempt(self, results: "queue.SimpleQueue[Pluto | DeviceError]") -> None:
+        try:
+            results.put(Pluto(self._uri))
+        except DeviceError as error:
+            results.put(DeviceError(*error.args))  # without the traceback, which would keep a connection open
