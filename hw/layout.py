@@ -17,6 +17,7 @@ class Layout:
     start: int = 0
     size: int | None = None
     wav: bool = False
+    started_utc_s: float | None = None
 
     @property
     def width(self) -> int:

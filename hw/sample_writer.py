@@ -37,9 +37,11 @@ class SampleWriter:
         format: str | None = None,
         audio: bool = False,
         frequency_hz: float | None = None,
+        started_utc_s: float | None = None,
     ) -> None:
         path = os.fspath(path)
-        self._layout = layout = replace(_choose(path, format, audio), rate_hz=rate_hz, frequency_hz=frequency_hz)
+        layout = _choose(path, format, audio)
+        self._layout = layout = replace(layout, rate_hz=rate_hz, frequency_hz=frequency_hz, started_utc_s=started_utc_s)
         if not 0 < rate_hz < 1e9 or (layout.wav and rate_hz % 1):
             raise InputError(f"{path} cannot have a sample rate of {rate_hz:.10g}: use a whole number such as 48000")
         self._detector = _Detector(rate_hz)

@@ -64,7 +64,7 @@ class Samples:
             )
         self._layout = layout if self._pipe else self._fit(layout, status.st_size)
         self.rate_hz = self._settle_rate(rate_hz)
-        self.frequency_hz = layout.frequency_hz
+        self.frequency_hz, self.started_utc_s = layout.frequency_hz, layout.started_utc_s
         self.total = None if self._pipe else (self._layout.size or 0) // layout.frame_bytes
         self.audio = audio or layout.channels == 1
         self._polarity = 1.0

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ def read_meta(path: str) -> tuple[Path, Layout]:
             _number(first, "core:frequency") or None,
             start,
             max(0, data_path.stat().st_size - start - trailing) if trailing else None,
+            started_utc_s=_time(first.get("core:datetime")),
         )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -52,9 +54,22 @@ def _number(fields: dict[str, Any], key: str) -> float | None:
     return value
 
 
+def _time(text: Any) -> float | None:
+    """Samples are worth reading without their date."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except (TypeError, ValueError):
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
 def meta_text(layout: Layout) -> str:
     datatype = f"{'rc'[layout.channels - 1]}{layout.encoding[1]}{8 * layout.width}{'_le' * (layout.width > 1)}"
     top = {"core:version": "1.0.0", "core:datatype": datatype, "core:sample_rate": layout.rate_hz}
-    capture = {"core:sample_start": 0} | ({"core:frequency": layout.frequency_hz} if layout.frequency_hz else {})
+    capture: dict[str, Any] = {"core:sample_start": 0}
+    if layout.frequency_hz:
+        capture["core:frequency"] = layout.frequency_hz
+    if layout.started_utc_s is not None:
+        capture["core:datetime"] = datetime.fromtimestamp(layout.started_utc_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
     meta = {"global": top | {"core:recorder": "sar-beacon"}, "captures": [capture], "annotations": []}
     return json.dumps(meta, indent=2) + "\n"

@@ -1,0 +1,108 @@
+"""`sar-receiver listen`: samples from a source, through a receiver, to the outputs."""
+
+import argparse
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hw.samples import FORMATS
+from receiver.outputs.fanout import Fanout
+from receiver.outputs.words import NOTATIONS
+from receiver.sources import Source, open_source
+
+if TYPE_CHECKING:
+    from receiver.paper.receiver import PaperReceiver
+    from receiver.pipeline import Receiver
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help="a file, - for a pipe, or a Pluto: usb: or ip:HOST[:PORT]")
+    add = parser.add_argument_group("input").add_argument
+    add("--rate", type=float, metavar="HZ", help="samples a second, for raw files and pipes")
+    add("--format", choices=FORMATS, type=str.lower, help="for pipes; s16 is mono audio")
+    add("--audio", action="store_true", help="a stereo file holds sound, not I/Q")
+    add("--frequency", type=float, metavar="HZ", help="the channel; a Pluto tunes to it (default 121.5e6)")
+    add("--profile", default="rescue", metavar="P", help="a profile's name or file (default rescue)")
+    add("--detector", choices=("trellis", "lls", "dpll"), type=str.lower, default="trellis", help="default trellis")
+    own = parser.add_argument_group("your own position, for distance and bearing")
+    add = own.add_mutually_exclusive_group().add_argument
+    add("--gps", metavar="PORT", help="a serial GPS receiver")
+    add("--gpsd", metavar="HOST[:PORT]", help="a gpsd, such as localhost")
+    add("--position", nargs="+", metavar="LAT LON", help="typed, as in 49.0119 8.4117 or 49 00.716N 8 24.700E")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="one JSON object a line")
+    add("--raw", action="store_true", help="each sweep's detected bits")
+    add("--plain", action="store_true", help="plain lines, on a terminal too")
+    add("--coordinates", choices=NOTATIONS, default="degrees", help="decimal degrees (default), or with minutes")
+    add("--tone", metavar="PIPE", help="a tone that rises with strength, as s16 at 8000 Hz; - is standard output")
+    add("--log", metavar="FILE", help="append what is heard to this log")
+    add("--record", metavar="FILE", help="save the samples as SigMF")
+    add("--cot", metavar="ADDRESS", help="send Cursor-on-Target to udp://HOST:PORT or tcp://HOST:PORT")
+    add("--tll", metavar="ADDRESS", help="send NMEA TLL to such an address, or to a serial port")
+
+
+def run(args: argparse.Namespace) -> int:
+    stop = threading.Event()
+    with contextlib.ExitStack() as stack:
+        source = stack.enter_context(contextlib.closing(open_source(args)))
+        receiver = _receiver(args, source)
+        stack.enter_context(_on_signals(stop.set))
+        outputs = stack.enter_context(contextlib.closing(Fanout(source, stop.set)))
+        outputs.open(args)
+        tell_systemd = _systemd()
+        tell_systemd("READY=1")
+        for block in source.blocks(idle=True):
+            outputs.publish(block, receiver.feed(block) if len(block) else [])
+            tell_systemd("WATCHDOG=1")
+            if stop.is_set():
+                break
+        outputs.publish(np.empty(0, np.float32), receiver.flush())
+        if not outputs.scene.in_order() and not args.raw:
+            outputs.notify(f"nothing was heard in {outputs.scene.t:.1f} s of {'audio' if source.audio else 'I/Q'}")
+    return int(outputs.failed)
+
+
+def _receiver(args: argparse.Namespace, source: Source) -> "Receiver | PaperReceiver":
+    if (args.profile.strip().lower(), args.detector, args.raw) == ("rescue", "trellis", False):
+        from receiver.pipeline import Receiver
+
+        return Receiver(source.rate_hz, audio=source.audio, frequency_hz=source.frequency_hz)
+    from beacon.profiles import load_profile
+    from receiver.paper.receiver import PaperReceiver
+
+    profile = load_profile(args.profile)
+    return PaperReceiver(
+        source.rate_hz, profile, args.detector, audio=source.audio, raw=args.raw, frequency_hz=source.frequency_hz
+    )
+
+
+@contextlib.contextmanager
+def _on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first signal ends the loop after its block. A second one breaks in, should something hang."""
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, signal.default_int_handler)
+        stop()
+
+    ending = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        ending.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in ending}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _systemd() -> Callable[[str], None]:
+    if "NOTIFY_SOCKET" not in os.environ:
+        return lambda _: None
+    from hw.notify import notify
+
+    return notify

@@ -1,0 +1,26 @@
+"""Where the receiver's events go: one small module for each output."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from receiver.events import Event
+
+
+class Output:
+    """An output may raise anything: `listen` tells the user and carries on.
+
+    If a `vital` output has failed, something is missing from the disk, and `listen` ends with status 1.
+    """
+
+    name = "output"
+    vital = False
+
+    def event(self, event: Event) -> None:
+        """Called once the scene has taken the event in."""
+
+    def tick(self, block: NDArray[Any]) -> None:
+        """Called after each block of samples, and with empty blocks while the source stalls."""
+
+    def close(self) -> None:
+        """Called once, however `listen` ends."""

@@ -1,0 +1,94 @@
+"""The log: JSON lines, only ever appended to. Power loss can cost the last second and tear one line."""
+
+import codecs
+import contextlib
+import json
+import os
+import stat
+from typing import Any
+
+from hw.errors import InputError
+from receiver.events import Event, Message, Signal, as_json
+from receiver.outputs import Output, words
+from receiver.outputs.scene import Scene
+
+VERSION = 1
+SIGNAL_EVERY_S = 5.0
+SYNC_EVERY_S = 1.0
+
+
+class Log(Output):
+    vital = True
+
+    def __init__(self, scene: Scene, path: str, source: str, frequency_hz: float | None) -> None:
+        if os.path.isfile(path):
+            with contextlib.suppress(OSError), open(path, "rb") as file:
+                start = file.read(1 << 16).removeprefix(codecs.BOM_UTF8).strip(b"\0\r\n").split(b"\n")[0][:10]
+                if path == source or not b'{"version"'.startswith(start):  # the first line may be torn
+                    raise InputError(f"{path} is not a log of this program: give --log another name")
+        self.name, self._scene, self._path = f"--log {path}", scene, path
+        self._start = {"event": "start", "t": 0.0, "source": source, "frequency_hz": frequency_hz}
+        self._file: int | None = None
+        self._signals: dict[int, Signal] = {}
+        self._unsynced, self._synced_s = False, -SYNC_EVERY_S
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, Signal):
+            last = self._signals.get(event.track)
+            if last and last.kind == event.kind and event.t - last.t < SIGNAL_EVERY_S:
+                return
+            self._signals = {n: old for n, old in self._signals.items() if event.t - old.t < SIGNAL_EVERY_S}
+            self._signals[event.track] = event
+        if isinstance(event, Signal | Message):
+            self._begin()
+            own_lat, own_lon = self._scene.own or (None, None)
+            self._append(as_json(event) | {"own_lat": own_lat, "own_lon": own_lon})
+
+    def tick(self, block: object) -> None:
+        self._begin()
+        if self._scene.clock() - self._synced_s >= SYNC_EVERY_S:
+            self._sync()
+
+    def close(self) -> None:
+        self._sync()
+        if self._file is not None:
+            os.close(self._file)
+
+    def _begin(self) -> None:
+        if self._start:
+            self._append(self._start)
+            self._start = {}
+
+    def _append(self, fields: dict[str, Any]) -> None:
+        utc_s = self._scene.utc_s(fields["t"])
+        stamp = {"version": VERSION, "time": None if utc_s is None else words.utc(utc_s)}
+        data = json.dumps(stamp | fields).encode() + b"\n"
+        try:
+            if self._file is None:
+                self._file = os.open(self._path, os.O_RDWR | os.O_APPEND | os.O_CREAT | os.O_NONBLOCK, 0o666)
+                if (size := os.fstat(self._file).st_size) and os.pread(self._file, 1, size - 1) != b"\n":
+                    data = b"\n" + data  # a torn line must not take the next one with it
+                _sync_folder(self._path)
+            while data:
+                data = data[os.write(self._file, data) :]
+            self._unsynced = True
+        except OSError:
+            if self._file is not None:
+                os.close(self._file)
+            self._file = None
+            raise
+
+    def _sync(self) -> None:
+        if self._unsynced and self._file is not None and stat.S_ISREG(os.fstat(self._file).st_mode):
+            self._unsynced, self._synced_s = False, self._scene.clock()
+            os.fsync(self._file)
+
+
+def _sync_folder(path: str) -> None:
+    """A new file outlives a power cut only once its name is on the disk."""
+    with contextlib.suppress(OSError):  # not every file system can
+        folder = os.open(os.path.dirname(path) or ".", os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,56 @@
+"""NMEA 0183 TLL for chart plotters: each beacon is a radar target, named by its status and ID."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from functools import reduce
+from operator import xor
+
+from beacon.air.report import Status
+from receiver.events import Event, Message
+from receiver.outputs import words
+from receiver.outputs.link import TIMEOUT_S, Link, Send, network
+from receiver.outputs.scene import Contact, Scene
+
+BAUD = 4800
+OLD_S = 300
+
+
+class Tll(Link):
+    """`address` is a network address, or the path of a serial port."""
+
+    def __init__(self, scene: Scene, address: str) -> None:
+        is_port = address.startswith("/")
+        super().__init__(f"--tll {address}", (lambda: _serial(address)) if is_port else network("--tll", address))
+        self._scene = scene
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, Message) and (data := sentence(self._scene, self._scene.by_track[event.track])):
+            self.send(data)
+
+
+def sentence(scene: Scene, contact: Contact) -> bytes | None:
+    """At most 82 characters. Of what came over the air, only the ID's letters and digits get in as text."""
+    if not (report := contact.report) or not contact.located:
+        return None
+    fix, age_s, now_s = contact.located[0], scene.fix_age_s(contact), scene.utc_s(scene.t)
+    if fix.lat is None or fix.lon is None:
+        return None
+    name = words.title(report)
+    name = f"REPLAY {name}" if scene.replay else f"{name} OLD" if age_s is None or age_s > OLD_S else name
+    when = ""  # the earliest time at which the fix can have been taken, if a time of day can say it
+    if age_s is not None and now_s is not None and time.time() - now_s + age_s < 86400:
+        when = time.strftime("%H%M%S.00", time.gmtime(now_s - age_s))
+    lat = "{:02d}{:07.4f},{}".format(*words.minutes(fix.lat, "NS", 4))
+    lon = "{:03d}{:07.4f},{}".format(*words.minutes(fix.lon, "EW", 4))
+    state = "L" if report.status is Status.CANCELLED else "T"  # lost, or tracked
+    body = f"RATLL,{contact.number % 100:02d},{lat},{lon},{name},{when},{state},".encode()
+    return b"$%s*%02X\r\n" % (body, reduce(xor, body))
+
+
+@contextlib.contextmanager
+def _serial(path: str) -> Iterator[Send]:
+    import serial
+
+    with serial.Serial(path, BAUD, write_timeout=TIMEOUT_S) as port:
+        yield port.write

@@ -1,0 +1,102 @@
+"""The live view on a terminal. It reads its keys from the terminal itself, as standard input may carry samples."""
+
+import contextlib
+import os
+import select
+import termios
+from collections import deque
+from collections.abc import Callable
+from typing import Any, TextIO
+
+from numpy.typing import NDArray
+
+from hw.command import warn
+from hw.errors import printable
+from receiver.outputs import Output, words
+from receiver.outputs.cards import Line, cards, flow
+from receiver.outputs.scene import Scene
+
+REDRAW_S = 0.2
+NOTICE_S = 20.0
+_ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"  # the alternate screen, no cursor, no wrapping
+_LEAVE = "\x1b[?7h\x1b[?25h\x1b[?1049l"
+
+
+class View(Output):
+    """`heading` gives the first line's fields, and `stop` is called when the user quits."""
+
+    name = "the display"
+
+    def __init__(
+        self, scene: Scene, stream: TextIO, notation: str, heading: Callable[[], list[str]], stop: Callable[[], None]
+    ) -> None:
+        self._scene, self._stream, self._notation, self._heading, self._stop = scene, stream, notation, heading, stop
+        self._colour = not os.environ.get("NO_COLOR")
+        self._notices: deque[tuple[float, str]] = deque(maxlen=20)
+        self._drawn_s = -REDRAW_S
+        self._keys: int | None = None
+        self._saved = termios.tcgetattr(stream)
+        with contextlib.suppress(OSError):  # without the right to read the terminal, Ctrl-C still works
+            self._keys = os.open(os.ttyname(stream.fileno()), os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+        mode = termios.tcgetattr(stream)
+        mode[0] &= ~termios.IXON  # Ctrl-S and Ctrl-Z would freeze reception
+        mode[3] &= ~(termios.ICANON | termios.ECHO)
+        mode[6][termios.VSUSP], mode[6][termios.VMIN], mode[6][termios.VTIME] = 0, 1, 0
+        termios.tcsetattr(stream, termios.TCSANOW, mode)
+        stream.write(_ENTER)
+
+    def notify(self, text: str) -> None:
+        self._notices.append((self._scene.clock(), printable(text)))
+
+    def tick(self, block: NDArray[Any]) -> None:
+        if self._keys is not None and select.select([self._keys], [], [], 0)[0]:
+            for key in os.read(self._keys, 64).lower():
+                self._press(chr(key))
+        if self._scene.clock() - self._drawn_s < REDRAW_S or not select.select([], [self._stream], [], 0)[1]:
+            return
+        self._drawn_s = self._scene.clock()
+        width, height = self._size()
+        own = [f"you {words.position(*self._scene.own, self._notation)}"] if self._scene.own else []
+        top = [(line, "") for line in flow([*self._heading(), *own], width)]
+        fresh = [text for told_s, text in self._notices if self._drawn_s - told_s < NOTICE_S]
+        bottom = [(line, "1;33") for text in fresh[-2:] for line in flow([f"! {text}"], width)][-(height // 4 or 1) :]
+        keys = "n next  r reset peak  c coordinates  q quit" if width > 44 else "n next  r peak  c coords  q quit"
+        bottom.append((f" {keys}", "2"))
+        room = max(height - len(top) - len(bottom), 1)
+        lines = top + (cards(self._scene, self._notation, width, room) + [("", "")] * room)[:room] + bottom
+        rows = (f"\x1b[{row};1H\x1b[2K{self._paint(line)}" for row, line in enumerate(lines[:height], 1))
+        print("".join(rows), end="", file=self._stream, flush=True)
+
+    def _press(self, key: str) -> None:
+        contacts = sorted(order := self._scene.in_order(), key=lambda contact: contact.number)
+        if key == "q":
+            self._stop()
+        elif key == "c":
+            self._notation = words.NOTATIONS[1 - words.NOTATIONS.index(self._notation)]
+        elif key == "r":
+            for contact in contacts:
+                contact.levels.clear()
+        elif key == "n" and contacts:
+            self._scene.chosen = contacts[(contacts.index(order[0]) + 1) % len(contacts)]
+
+    def _size(self) -> tuple[int, int]:
+        width, height = os.get_terminal_size(self._stream.fileno())
+        return max(width or 80, 10), height or 24  # a serial console reports 0 by 0
+
+    def _paint(self, line: Line) -> str:
+        text, style = line
+        codes = [code for code in style.split(";") if code and (self._colour or len(code) == 1)]
+        return f"\x1b[{';'.join(codes)}m{text}\x1b[m" if codes else text
+
+    def close(self) -> None:
+        """Give the terminal back, and leave on it all that was heard."""
+        if self._keys is not None:
+            os.close(self._keys)
+        termios.tcsetattr(self._stream, termios.TCSANOW, self._saved)
+        self._stream.write(_LEAVE)
+        if self._scene.in_order():
+            for line in cards(self._scene, self._notation, self._size()[0], 10_000):
+                print(self._paint(line), file=self._stream)
+        self._stream.flush()
+        for text in dict.fromkeys(text for _, text in self._notices):
+            warn(text)
