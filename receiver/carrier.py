@@ -1,0 +1,102 @@
+"""Follows one carrier's frequency, phase and strength, through drift, Doppler, phase noise and fades."""
+
+import numpy as np
+
+from receiver.finder import GUARD_HZ
+from receiver.spectrum import TICK_S, Band, Spectrum, power, taper, turn
+
+RATE_HZ = 2 * GUARD_HZ
+TICKS = 5  # fitted at once
+_HOP = round(RATE_HZ * TICK_S)
+_COUNT = TICKS * _HOP
+_FFT = 1024
+_T_S = (np.arange(_COUNT) - _COUNT) / RATE_HZ  # 0 is the end of the newest tick
+_FAST = np.geomspace(2.2, 28, 7)
+_DRIFTS_HZ_S = np.concatenate([np.linspace(-1.5, 1.5, 13), _FAST, -_FAST])
+_DECHIRPS = turn(-_DRIFTS_HZ_S[:, None] / 2 * _T_S**2)
+_STEADY = int(np.abs(_DRIFTS_HZ_S).argmin())
+_BIN_HZ = np.fft.fftfreq(_FFT, 1 / RATE_HZ)
+_SMOOTHERS = (1 / (1 + np.abs(_BIN_HZ / np.geomspace(0.25, 64, 12)[:, None]) ** 3)).astype(np.float32)
+_BIAS, _SPREAD = (1 - _SMOOTHERS) ** 2, 2 * _SMOOTHERS.sum(axis=1)
+_NOISE_GAIN = (_SMOOTHERS**2).mean(axis=1)
+_END_GAIN = power(np.fft.ifft(_SMOOTHERS * np.fft.fft(np.ones(_COUNT), _FFT))[:, _COUNT - _HOP : _COUNT]).mean(axis=1)
+_EDGES = taper(RATE_HZ, 12)
+_LOCK = 19.0  # a fitted line over the noise in its bin; noise alone gets there in about one fit of 10,000
+
+
+class Carrier:
+    """Each tick it fits a line with a steady drift to the last four seconds, and smooths what is left over."""
+
+    def __init__(self, hz: float) -> None:
+        self.hz = hz
+        self.power = 0.0  # in the newest tick
+        self.locked = False  # the last four seconds hold a carrier
+        self.heard = False  # and so does the newest tick
+        self._band = Band(RATE_HZ, TICKS)
+        self._ticks = 0
+        self._drift_hz_s = self._fit_hz = self._fit_drift_hz_s = 0.0
+        self._gain = np.zeros(_COUNT, np.complex64)
+
+    @property
+    def centre_hz(self) -> int:
+        """Where the carrier should be in the middle of the next spectrum."""
+        return round(self.hz + self._drift_hz_s * 0.5)
+
+    @property
+    def is_dc(self) -> bool:
+        """So near 0 Hz, and so still, that it may be the radio's own DC spike."""
+        return abs(self.hz) < 0.6 and abs(self._drift_hz_s) < 0.3
+
+    def update(self, spectrum: Spectrum) -> None:
+        centre_hz = self.centre_hz
+        self._band.push(spectrum.cut(centre_hz - GUARD_HZ, RATE_HZ) * _EDGES, centre_hz - GUARD_HZ)
+        self._ticks += 1
+        samples = self._without_spike(self._band.samples) if abs(centre_hz) <= GUARD_HZ else self._band.samples
+        drift, peak, bins = _fit(samples)
+        powers = power(bins)
+        noise = _noise(powers)
+        # Stein's estimate of each smoother's error: narrow for a weak, steady carrier, wide in fades and Doppler.
+        width = int((_BIAS @ powers + _SPREAD * noise).argmin())
+        self._gain = np.fft.ifft(bins * _SMOOTHERS[width])[:_COUNT]
+        self._fit_hz = centre_hz + (_BIN_HZ[peak] - centre_hz + GUARD_HZ) % RATE_HZ - GUARD_HZ
+        self._fit_drift_hz_s = _DRIFTS_HZ_S[drift]
+        self.locked = bool(powers[0] > _LOCK * noise)
+        passed = noise / min(self._ticks * _HOP, _COUNT) * _NOISE_GAIN[width]
+        self.power = max(0.0, float(power(self._gain[-_HOP:]).mean() / _END_GAIN[width] - passed))
+        self.heard = self.locked and self.power > 2 * passed
+        if self.heard:
+            self.hz, self._drift_hz_s = float(self._fit_hz), float(self._fit_drift_hz_s)
+
+    def reference(self, rate_hz: int, ticks: int) -> np.ndarray:
+        """The carrier alone over the last `ticks` ticks, as a `Band` of that rate would hold it."""
+        steps = rate_hz // RATE_HZ
+        gain = self._gain[-ticks * _HOP :]
+        slope = np.diff(gain, append=gain[-1])
+        gain = (gain[:, None] + slope[:, None] * (np.arange(steps, dtype=np.float32) / steps)).ravel()
+        t_s = np.arange(-len(gain), 0) / rate_hz
+        return gain * turn((self._fit_hz + self._fit_drift_hz_s / 2 * t_s) * t_s + self._fit_hz * _COUNT / RATE_HZ)
+
+    def _without_spike(self, samples: np.ndarray) -> np.ndarray:
+        """Take the DC out if that leaves a carrier. A beacon at 0 Hz leaves nothing, or lines in pairs."""
+        rest = samples.copy()
+        filled = rest[max(0, _COUNT - self._ticks * _HOP + _HOP // 4) :]
+        rest[: _COUNT - len(filled)] = 0
+        filled -= filled.mean()
+        _, peak, bins = _fit(rest)
+        steady = power(np.fft.fft(rest, _FFT))
+        line = float(power(bins[0]))
+        stands_out = line > max(1.5 * _LOCK * _noise(power(bins)), 1e-6 * float(power(samples.sum())))
+        strongest = int(steady.argmax())
+        lone = steady[strongest] > 3 * steady[-strongest] and abs(_BIN_HZ[strongest]) > 0.6
+        return rest if stands_out and lone else samples
+
+
+def _fit(samples: np.ndarray) -> tuple[int, int, np.ndarray]:
+    """The best drift and bin, and the dechirped spectrum with that bin moved to 0."""
+    spectra = np.fft.fft(samples * _DECHIRPS, _FFT)
+    drift, peak = divmod(int(np.abs(spectra).argmax()), _FFT)
+    return drift, peak, np.concatenate([spectra[drift, peak:], spectra[drift, :peak]])
+
+
+def _noise(powers: np.ndarray) -> float:
+    return float(np.sort(powers)[_FFT // 2]) / 0.56 + 1e-35  # ln 2, less the band's tapered edges

@@ -1,0 +1,80 @@
+"""Finds carriers: lines that stand above their surroundings, tick after tick if they are weak."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from receiver.spectrum import Spectrum, power
+
+SPAN_HZ = 20_480  # each way; covers ±50 ppm at 243 MHz with room for the receiver's own error
+GUARD_HZ = 60  # carriers closer than this count as one
+_BLOCK = 64
+_COST, _ALARM = 3.3, 30.0  # of the cumulative sum; noise alone reaches the alarm about once in some hours
+_RANGE = 1e-9  # lines this far below the strongest are rounding
+_BIN_HZ = 0.75  # noise in a bin over the noise density: the mean square of the window
+
+
+class Finder:
+    def __init__(self, size: int) -> None:
+        self._span = min(SPAN_HZ, size // 2 // _BLOCK * _BLOCK)
+        self._score = np.zeros(2 * self._span + 2, np.float32)
+        self._power = self._mean = np.zeros(2 * self._span, np.float32)
+        self._floor = np.zeros(2 * self._span // _BLOCK, np.float32)
+        self._ticks = 0
+
+    def update(self, spectrum: Spectrum, known_hz: Sequence[float]) -> list[int]:
+        """New lines, strongest first."""
+        self._power = power(spectrum.cut(-self._span, 2 * self._span))
+        blocks = self._power.reshape(-1, _BLOCK)
+        # So high a quantile lands on the teeth of a sweep's comb of lines, which then do not stand out.
+        floor = np.sort(blocks, axis=1)[:, -_BLOCK // 8] / 2.14 + max(_RANGE * self._power.max(), 1e-35)
+        self._ticks += 1
+        weight = max(1 / self._ticks, 0.25)
+        self._floor += weight * (floor - self._floor)
+        self._mean += weight * (self._power - self._mean)
+        floor = np.maximum(self._floor, 0.7 * floor)
+        around = np.maximum(np.roll(floor, 2), np.roll(floor, -2))  # out of reach of a line smeared by Doppler
+        # Page's test along every path that drifts by at most a bin a tick.
+        score = np.maximum(np.maximum(self._score[:-2], self._score[2:]), self._score[1:-1])
+        score += (blocks / around[:, None]).ravel() - _COST
+        for hz in known_hz:
+            score[self._near(hz, GUARD_HZ)] = 0
+        np.clip(score, 0, _ALARM + _COST / 2, out=self._score[1:-1])
+        alarms = np.flatnonzero(score > _ALARM)
+        found: list[int] = []
+        while len(alarms) and len(found) < 16:
+            best = alarms[self._power[alarms].argmax()]
+            found.append(int(best) - self._span)
+            alarms = alarms[np.abs(alarms - best) > GUARD_HZ]
+        return found
+
+    def noise_density(self, hz: float) -> float:
+        """N0, from the quieter part of the 10 kHz around `hz`."""
+        near = self._near(hz, 5000)
+        floors = np.sort(self._floor[near.start // _BLOCK : near.stop // _BLOCK + 1])
+        scatter = 0.17 / np.sqrt(min(self._ticks, 7))  # of one block's floor; the lower quartile is biased by it
+        return float(floors[len(floors) // 4]) / (1 - 0.67 * scatter) / _BIN_HZ
+
+    def is_echo(self, hz: float, carriers_hz: Sequence[float]) -> bool:
+        """Whether this line may be a stronger carrier's sideband, which has a twin on the far side, or its I/Q image."""
+        own = self._line(hz)
+        for carrier_hz in carriers_hz:
+            carrier = self._line(carrier_hz)
+            if carrier < 1.3 * own:
+                continue
+            if abs(hz + carrier_hz) < 3 and carrier > 300 * own:
+                return True
+            twin, noise = self._line(2 * carrier_hz - hz), _BIN_HZ * self.noise_density(hz)
+            scatter = np.sqrt(4 * noise * own / min(self._ticks, 7))
+            if abs(own - twin) < 0.37 * max(own, twin) - 3 * noise + 2.5 * scatter:
+                return True
+        return False
+
+    def _line(self, hz: float) -> float:
+        if abs(hz) > self._span and self._span < SPAN_HZ:
+            hz -= np.sign(hz) * 2 * self._span
+        return float(self._mean[self._near(hz, 4)].sum())
+
+    def _near(self, hz: float, reach_hz: int) -> slice:
+        at = round(hz) + self._span
+        return slice(max(0, at - reach_hz), max(0, at + reach_hz + 1))
