@@ -31,6 +31,7 @@ class Gps:
     ) -> None:
         self.line: Line = SerialLine(port, baud or BAUDS[0]) if port else GpsdLine(gpsd or "")
         self.reader = NmeaReader()
+        self.silence = f"{self.line.name}: no NMEA sentences; check the receiver's wiring, power and baud rate"
         self._clock, self._hunting = clock, baud is None
         self._byte_s = self._sentence_s = self._dwell_s = clock()
         self._good_baud = BAUDS[0] if shared else None
@@ -40,7 +41,7 @@ class Gps:
     def fault(self) -> str | None:
         """Having no fix is not a fault. A dead line is, and so is one without NMEA."""
         if self.line.fault is None and self._clock() - self._sentence_s > SILENT_S:
-            return f"{self.line.name}: no NMEA sentences; check the receiver's wiring, power and baud rate"
+            return self.silence
         return self.line.fault
 
     def poll(self) -> list[Fix]:

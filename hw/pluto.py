@@ -25,6 +25,14 @@ def check_uri(uri: str) -> None:
         raise InputError(f'{uri!r} is not the address of a Pluto: use "usb:" or "ip:HOST[:PORT]"')
 
 
+def _load_adi() -> Any:
+    try:
+        import adi
+    except (AttributeError, ImportError, OSError, TypeError) as error:  # the library is looked up as it loads
+        raise DeviceError(f"libiio cannot be loaded ({error}): sudo apt install libiio0 libiio-utils") from None
+    return adi
+
+
 class Pluto:
     """A connection, which by itself changes nothing in the radio. `sdr` is pyadi-iio's object.
 
@@ -34,11 +42,8 @@ class Pluto:
 
     def __init__(self, uri: str) -> None:
         check_uri(uri)
-        self.uri, self.broken = uri, False
-        try:
-            import adi
-        except (AttributeError, ImportError, OSError, TypeError) as error:  # the library is looked up as it loads
-            raise DeviceError(f"libiio cannot be loaded ({error}): sudo apt install libiio0 libiio-utils") from None
+        self.uri, self.broken = uri, ""
+        adi = _load_adi()
         try:
             self.sdr: Any = adi.Pluto(uri)
         except Exception as error:  # pyadi-iio raises a bare Exception, with the cause behind it
@@ -51,15 +56,17 @@ class Pluto:
 
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """Turns whatever the libraries raise into a DeviceError."""
+        """Turns whatever the libraries raise into a DeviceError, and allows nothing more after that."""
+        if self.broken:
+            raise DeviceError(self.broken)
         try:
             yield
         except DeviceError:
             raise
         except Exception as error:
-            self.broken = True
             cause = getattr(error, "strerror", None) or repr(error)
-            raise DeviceError(f"the Pluto at {self.uri} failed ({cause}): check its cable and power") from None
+            self.broken = f"the Pluto at {self.uri} failed ({cause}): check its cable and power"
+            raise DeviceError(self.broken) from None
 
     @contextmanager
     def optional(self) -> Iterator[None]:
@@ -155,6 +162,11 @@ class Dialer:
         self.attempted_s = time.monotonic()  # stands still once every attempt hangs
 
     def connect(self, wait_s: float = 1) -> Pluto:
+        try:
+            _load_adi()  # takes seconds on a Pi, which must not count as a stall
+        except DeviceError:
+            self.attempted_s = time.monotonic()
+            raise
         self._attempts = [attempt for attempt in self._attempts if attempt.is_alive()]
         if len(self._attempts) < _MAX_ATTEMPTS and self._results.empty():
             self.attempted_s = time.monotonic()

@@ -31,7 +31,7 @@ class Attributes(dict[str, str]):
 
     def __init__(self, stock: bool) -> None:
         low_hz, high_hz = (325_000_000, 3_800_000_000) if stock else (46_875_001, 6_000_000_000)
-        groups = {
+        groups: dict[str, dict[str, object]] = {
             PHY: {"calib_mode": "auto", "xo_correction": 40_000_000, "filter_fir_config": "", "tx_path_rates": ""},
             f"{PHY} INPUT out": {"voltage_filter_fir_en": 0},
             TX: {"hardwaregain": -10, "rf_bandwidth": 18_000_000, "sampling_frequency": 30_720_000},

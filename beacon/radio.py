@@ -1,0 +1,175 @@
+"""The thread that keeps samples flowing. It never waits for the state file, a port or the log."""
+
+import threading
+import time
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import numpy as np
+
+from beacon.air.limits import breaches
+from beacon.air.report import Report
+from beacon.air.transmitter import Transmitter, raw_sweeps
+from beacon.air.waveform import Modulator
+from beacon.bitfile import read_bits
+from beacon.config import Config, blame
+from beacon.profiles import load_profile
+from hw.errors import DeviceError, InputError
+from hw.layout import RAW
+from hw.pluto import Dialer, check_uri
+from hw.pluto_tx import PlutoOutput
+from hw.sample_writer import SampleWriter, kind_of
+
+BLOCK_S = 0.1
+CHECK_BLOCKS = 10
+RETRY_S = 0.25
+IDLE_CHECK_S = 2
+
+
+class Signal:
+    """What a config asks to have sent. Raises InputError if that cannot be sent, or must not be."""
+
+    def __init__(self, config: Config) -> None:
+        with blame(config.path, "[beacon]"):
+            self.report = Report(id=config.beacon["id"], identity=config.beacon.get("identity"))
+        with blame(config.path, "[beacon] bits"):
+            self.bits = read_bits(config.resolve(config.beacon["bits"])) if "bits" in config.beacon else None
+        with blame(config.path, "[beacon] profile"):
+            self.profile = load_profile(config.beacon.get("profile", "rescue"), config.resolve("."))
+            if not config.file and (broken := breaches(self.profile)):
+                raise ValueError(f"not allowed on the air, as {'; '.join(broken)}: change it, or write to a file")
+            self.source(self.report, FileOutput.rate_hz)
+        with blame(config.path, "[radio] uri"):
+            if not config.file:
+                check_uri(config.radio["uri"])
+            elif kind_of(str(config.file)) not in ("wav", "sigmf", *RAW):
+                raise ValueError("the file's format is not known: end it in .sigmf-meta, .wav, .cf32, .cs16 or .cu8")
+
+    def source(self, report: Report, rate_hz: float) -> Transmitter | Modulator:
+        if self.bits is None:
+            return Transmitter(report, rate_hz, self.profile)
+        return Modulator(self.profile, rate_hz, raw_sweeps(self.bits, self.profile))
+
+
+class FileOutput:
+    """Stands in for a radio, in real time. The file is begun at the first activation, and ended by `files`."""
+
+    rate_hz = 48_000
+
+    def __init__(self, path: Path, frequency_hz: float, files: ExitStack) -> None:
+        self._path, self._frequency_hz, self._files = path, frequency_hz, files
+        self._writer: SampleWriter | None = None
+        self._due_s = 0.0
+
+    def start(self) -> None:
+        self._due_s = time.monotonic()
+
+    def write(self, block: np.ndarray) -> None:
+        try:
+            self._writer = self._writer or self._files.enter_context(
+                SampleWriter(self._path, self.rate_hz, frequency_hz=self._frequency_hz)
+            )
+            self._writer.write(block)
+        except (OSError, InputError) as error:
+            raise DeviceError(f"{self._path} cannot be written ({error}): check its folder and free space") from None
+        self._due_s += len(block) / self.rate_hz
+        time.sleep(max(0, self._due_s - time.monotonic()))
+
+    def check(self) -> bool:
+        if not self._path.parent.is_dir():
+            raise DeviceError(f"{self._path.parent} is not a folder: make it, or change [radio] uri")
+        return False
+
+    def stop(self) -> None:
+        """A file is silent by itself."""
+
+    close = stop
+
+
+Output = PlutoOutput | FileOutput
+
+
+class Radio(threading.Thread):
+    """Sends what `send` last gave it, and reconnects for ever. `progress_s` is when it last got anywhere."""
+
+    def __init__(self, config: Config, signal: Signal) -> None:
+        super().__init__(name="radio", daemon=True)
+        self.fault: str | None = None
+        self.on_air = self.muted = False
+        self.underflows = 0
+        self.progress_s = time.monotonic()
+        self._config, self._signal = config, signal
+        self._files = ExitStack()
+        file = config.file
+        self._target = FileOutput(file, config.frequency_hz, self._files) if file else Dialer(config.radio["uri"])
+        self._report: Report | None = None
+        self._wake = threading.Event()
+        self._closing = False
+
+    def send(self, report: Report | None) -> None:
+        """None is silence. A new report goes out from the next frame."""
+        before, self._report = self._report, report
+        if (before is None) != (report is None):
+            self._wake.set()
+
+    def close(self) -> None:
+        self._closing, self._report = True, None
+        self._wake.set()
+        if self.is_alive():
+            self.join(5)
+
+    def run(self) -> None:
+        with suppress(OSError), self._files:
+            while not self._closing:
+                self._attempt()
+                self._pause(RETRY_S if self._report else IDLE_CHECK_S)
+            if not self.muted:  # the connection broke under us, but the radio may still be on
+                self._attempt()
+
+    def _connect(self) -> Output:
+        if isinstance(self._target, FileOutput):
+            self.progress_s = time.monotonic()
+            return self._target
+        try:
+            return PlutoOutput(self._target.connect(), self._config.lo_hz, self._config.gain_db)
+        finally:
+            self.progress_s = self._target.attempted_s
+
+    def _attempt(self) -> None:
+        try:
+            with closing(self._connect()) as output:
+                self._mute(output)
+                while not self._closing:
+                    output.check()
+                    if self._report:
+                        self._transmit(output)
+                    else:
+                        self.fault, self.progress_s = None, time.monotonic()
+                        self._pause(IDLE_CHECK_S)
+        except DeviceError as error:
+            self.fault, self.muted = str(error), False
+
+    def _transmit(self, output: Output) -> None:
+        source = self._signal.source(self._signal.report, output.rate_hz)
+        blocks, self.muted = 0, False
+        try:
+            output.start()
+            while report := self._report:
+                if isinstance(source, Transmitter):
+                    source.report = report
+                output.write(source.read(round(BLOCK_S * output.rate_hz)))
+                self.on_air, self.fault, self.progress_s = True, None, time.monotonic()
+                if (blocks := blocks + 1) % CHECK_BLOCKS == 0:
+                    self.underflows += output.check()
+        finally:
+            self.on_air = False
+            self._mute(output)
+
+    def _mute(self, output: Output) -> None:
+        output.stop()
+        self.muted = True
+
+    def _pause(self, seconds: float) -> None:
+        if not self._closing:
+            self._wake.wait(seconds)
+            self._wake.clear()

@@ -1,0 +1,137 @@
+"""`sar-beacon selftest`: everything that can be checked without transmitting."""
+
+import argparse
+import os
+import re
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from beacon import control
+from beacon.air.limits import breaches
+from beacon.config import Config, load_config
+from beacon.profiles import notes
+from beacon.radio import Signal
+from beacon.service import open_gps
+from beacon.store import Store
+from hw.errors import DeviceError, printable
+from hw.gps import BAUDS, DWELL_S
+from hw.line import SerialLine
+from hw.panel import Panel
+from hw.pluto import Dialer
+from hw.pluto_tx import RATE_HZ
+
+_FIX_WAIT_S = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", required=True, metavar="FILE", help="the service's TOML file")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load_config(args.config)
+    signal = Signal(config)
+    marked = "DISTRESS" if config.distress else "test"
+    checks: dict[str, Callable[[], str]] = {
+        "config": lambda: f"{signal.report.id} on {config.frequency_hz / 1e6:g} MHz, frames marked {marked}",
+        "waveform": partial(_waveform, signal),
+    }
+    if running := control.find(config.state_dir):  # it owns the devices, and may be on the air
+        checks["service"] = partial(_service, control.ask(running[0], b"STATUS"))
+    else:
+        checks |= {check.__name__[1:]: partial(check, config) for check in (_state, _radio, _buttons, _console, _gps)}
+    failed = False
+    for name, check in checks.items():
+        try:
+            verdict, detail = "ok", check()
+        except DeviceError as error:
+            verdict, detail, failed = "FAIL", str(error), True
+        print(printable(f"{verdict if detail else '-':4} {name:8} {detail or 'not fitted'}"), flush=True)
+    return int(failed)
+
+
+def _waveform(signal: Signal) -> str:
+    source = signal.source(signal.report, RATE_HZ)
+    envelope = np.abs(source.read(2 * RATE_HZ))
+    high, low = float(envelope.max()), float(envelope.min())
+    if not high < 1 or not 0.85 <= (factor := (high - low) / (high + low)) <= 1:
+        raise DeviceError(f"its envelope runs from {low:.2f} to {high:.2f} of full scale: install the package anew")
+    above = envelope > (high + low) / 2
+    tone_hz = RATE_HZ / np.median(np.diff(np.flatnonzero(above[1:] & ~above[:-1])))
+    if not min(ends := (signal.profile.start_hz, signal.profile.end_hz)) < tone_hz < max(ends):
+        raise DeviceError(f"its tone lies around {tone_hz:.0f} Hz, outside the sweep: install the package anew")
+    remarks = [*notes(signal.profile), *breaches(signal.profile)]
+    return "; ".join([f"profile {signal.profile.name}, modulation factor {factor:.2f}, peak {high:.2f}", *remarks])
+
+
+def _service(status: str) -> str:
+    if faults := re.findall(r' fault_(\w+)="((?:\\.|[^"\\])*)"', status):
+        raise DeviceError("; ".join(f"{name}: {text}" for name, text in faults))
+    return f"running with no fault; stop it to test the devices themselves ({status[3:]})"
+
+
+def _state(config: Config) -> str:
+    store = Store(config.state_dir)
+    try:
+        state = store.load()
+    except ValueError as error:
+        raise DeviceError(str(error)) from None
+    folder = next(path for path in (config.state_dir, *config.state_dir.parents) if os.path.exists(path))
+    if not folder.is_dir() or not os.access(folder, os.W_OK) or not os.statvfs(folder).f_bfree:
+        raise DeviceError(f"{folder} cannot be written: free some space, or run this as the service's user")
+    return "ACTIVE: the service will transmit as soon as it starts" if state.active else "idle"
+
+
+def _radio(config: Config) -> str:
+    if file := config.file:
+        if not os.access(file.parent, os.W_OK) and file.parent != config.state_dir:
+            raise DeviceError(f"{file.parent} cannot be written: make that folder, or change [radio] uri")
+        return f"none; the samples go to {file}"
+    with Dialer(config.radio["uri"]).connect(wait_s=6) as pluto:
+        pluto.mute()
+        pluto.check_reach(config.lo_hz, transmit=True)
+    return f"the Pluto at {pluto.uri} answers, and is muted"
+
+
+def _buttons(config: Config) -> str:
+    with closing(Panel(config.buttons, config.indicators)) as panel:
+        stuck = {name for _, name, closed in panel.poll() if closed}
+        for name in config.indicators:
+            panel.set(name, True)
+            time.sleep(0.5)
+            panel.set(name, False)
+        stuck &= {name for _, name, closed in panel.poll() if closed}
+        if panel.faults:
+            raise DeviceError(next(iter(panel.faults.values())))
+    if stuck:
+        raise DeviceError(f"{', '.join(sorted(stuck))} is closed: let go of it, or check its wiring for a short")
+    return ", ".join([f"{name} open" for name in config.buttons] + [f"{name} pulsed" for name in config.indicators])
+
+
+def _console(config: Config) -> str:
+    if not config.console:
+        return ""
+    with closing(SerialLine(config.console["port"], config.console.get("baud", BAUDS[0]))) as line:
+        line.read()
+        if line.fault:
+            raise DeviceError(line.fault)
+    return f"{line.name} opens"
+
+
+def _gps(config: Config) -> str:
+    if not (gps := open_gps(config)):
+        return ""
+    with closing(gps):
+        hunting = "port" in config.gps and "baud" not in config.gps
+        end_s = time.monotonic() + DWELL_S * (len(BAUDS) + 1 if hunting else 2)
+        while not (fixes := gps.poll()) and not gps.line.fault and time.monotonic() < end_s:
+            end_s = min(end_s, time.monotonic() + _FIX_WAIT_S) if gps.reader.sentences else end_s
+            time.sleep(0.1)
+    if gps.line.fault or not gps.reader.sentences:
+        raise DeviceError(gps.line.fault or gps.silence)
+    rate = f" at {gps.line.baud} baud" if isinstance(gps.line, SerialLine) else ""
+    found = f"fix {fixes[-1].lat:.5f} {fixes[-1].lon:.5f}" if fixes else "no fix yet; give it a view of the sky"
+    return f"{gps.line.name}{rate}: {found}"

@@ -1,0 +1,177 @@
+"""The service's loop: it joins the devices to the beacon's decisions, and to the radio's thread."""
+
+import json
+import logging
+import os
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from beacon import commands, control
+from beacon.clock import Clock
+from beacon.config import Config
+from beacon.console import Console
+from beacon.core import Beacon
+from beacon.indicator import SLOT_S, Indicator, choose
+from beacon.machine import Phase
+from beacon.profiles import notes
+from beacon.radio import Radio, Signal
+from beacon.store import Store
+from hw.battery import battery_percent
+from hw.errors import DeviceError, printable
+from hw.gps import BAUDS, Gps
+from hw.notify import notify
+from hw.panel import Panel
+
+BUSY_TICK_S = 0.025
+WATCHDOG_S = 1
+STUCK_S = 10  # longer than any call into libiio takes
+BATTERY_S = 60
+
+log = logging.getLogger(__name__)
+
+
+def open_gps(config: Config) -> Gps | None:
+    if config.shared_line:
+        return Gps(config.gps["port"], (config.gps | config.console).get("baud"), shared=True)
+    return Gps(**config.gps) if config.gps else None
+
+
+class Service:
+    def __init__(self, config: Config, pin_factory: Any = None, clock: Clock | None = None) -> None:
+        self._config, self._signal = config, Signal(config)
+        self._server = control.Server(config.state_dir, self.execute)
+        self._store = Store(config.state_dir, control.runtime_folder() if "RUNTIME_DIRECTORY" in os.environ else None)
+        self.beacon = Beacon(config, self._signal.report, self._store, clock or Clock())
+        self.radio = Radio(config, self._signal)
+        self._panel, self._indicator = Panel(config.buttons, config.indicators, pin_factory), Indicator()
+        self._gps, self._console = open_gps(config), None
+        if config.console:
+            shared = self._gps if config.shared_line else None
+            line = shared or Gps(config.console["port"], config.console.get("baud", BAUDS[0]))
+            self._console = Console(line, self.execute, config.shared_line)
+        self._running = True
+        self._logged: dict[str, str] = {}
+        self._watchdog_s = self._battery_s = 0.0
+
+    def run(self) -> None:
+        """Until `stop`. However it ends, the radio is muted."""
+        with ExitStack() as stack:
+            for device in (self._server, self._store, self._panel, self._gps, self._console):
+                if device:
+                    stack.callback(device.close)
+            stack.callback(self.beacon.save, last=True)
+            stack.callback(self.radio.close)
+            self._start()
+            while self._running:
+                for at_s, name, closed in self._panel.poll():
+                    if (number := self.beacon.level(name, closed, at_s)) is not None:
+                        self._indicator.count(number, at_s)
+                self._read_lines()
+                now = time.monotonic()
+                self.beacon.tick(now)
+                self._transmit()
+                self.beacon.save()
+                self._show(now)
+                self._keep_house(now)
+                tick_s = BUSY_TICK_S if self.beacon.busy else SLOT_S
+                self._server.serve(tick_s - time.monotonic() % tick_s)
+            notify("STOPPING=1")
+
+    def stop(self) -> None:
+        """From any thread, or a signal handler. It is no cancel: an active beacon resumes when started again."""
+        self._running = False
+
+    def execute(self, line: bytes) -> str:
+        try:
+            command = commands.parse(line)
+        except ValueError as error:
+            return printable(f"ERR {error}")
+        self.beacon.obey(command)
+        self._transmit()
+        self.beacon.save(wait=True)  # so that an OK outlives a power cut
+        return self.status()
+
+    def faults(self) -> dict[str, str]:
+        faults = {
+            "radio": self.radio.fault,
+            "state": self.beacon.fault,
+            "disk": self._store.fault,
+            "gps": self._gps.fault if self._gps else None,
+            "console": self._console.gps.line.fault if self._console else None,
+            "socket": self._server.fault,
+        }
+        return {name: text for name, text in (faults | self._panel.faults).items() if text}
+
+    def status(self) -> str:
+        report = self.beacon.report()
+        values = {
+            "state": self.beacon.machine.phase,
+            "radio": "on" if self.radio.on_air else "down" if self.radio.fault else "off",
+            "id": report.id,
+            "frequency_hz": round(self._config.frequency_hz),
+            "lat": None if report.lat is None else f"{report.lat:.5f}",
+            "lon": None if report.lon is None else f"{report.lon:.5f}",
+            "fix_age_s": None if report.fix_age_s is None else round(report.fix_age_s),
+            **{name: getattr(report, name) for name in ("persons", "injured", "nature", "battery_percent")},
+            "underflows": self.radio.underflows,
+            "text": json.dumps(report.text or "", ensure_ascii=False),
+            **{f"fault_{name}": json.dumps(text, ensure_ascii=False) for name, text in self.faults().items()},
+        }
+        pairs = (f"{name}={'unknown' if value is None else value}" for name, value in values.items())
+        return printable("OK " + " ".join(pairs))
+
+    def _start(self) -> None:
+        self._transmit()
+        self.radio.start()
+        self._store.probe()
+        self._server.listen()
+        config, marked = self._config, self.beacon.report().status
+        where = f"{config.frequency_hz / 1e6:g} MHz, through {config.radio['uri']}"
+        for line in (f"{self._signal.report.id} sends {marked} frames on {where}", *notes(self._signal.profile)):
+            log.info(printable(line))
+        notify("READY=1")
+
+    def _read_lines(self) -> None:
+        sources: list[Gps | Console] = [self._console] if self._console else []
+        if self._gps and not (self._console and self._console.gps is self._gps):
+            sources.append(self._gps)
+        clock = self.beacon.clock
+        for source in sources:
+            reader = source.gps.reader if isinstance(source, Console) else source.reader
+            before = reader.utc_s
+            for fix in source.poll():
+                if fix.utc_s is not None:
+                    clock.learn(fix.utc_s, from_fix=True)
+                self.beacon.tracker.update(fix, clock.now())
+            if reader.utc_s not in (before, None):
+                clock.learn(reader.utc_s or 0, from_fix=False)
+
+    def _transmit(self) -> None:
+        phase = self.beacon.machine.phase
+        on = phase is Phase.ACTIVE or (phase is Phase.CANCELLING and self._signal.bits is None)  # bits cannot say it
+        self.radio.send(self.beacon.report() if on else None)
+
+    def _show(self, now: float) -> None:
+        machine, faults = self.beacon.machine, self.faults()
+        has_fix = not self._gps or self.beacon.tracker.has_fix(self.beacon.clock.boot_s())
+        on_air, let_go = not self.radio.fault, machine.button.would_cancel(now)
+        pattern = choose(machine.phase, on_air=on_air, has_fix=has_fix, fault=bool(faults), let_go=let_go)
+        for name, on in zip(("led", "buzzer"), self._indicator.levels(pattern, now), strict=True):
+            self._panel.set(name, on)
+        news = {f"{name} fault": text for name, text in faults.items()} | {"beacon": machine.phase.value}
+        if news != self._logged:
+            for name in self._logged | news:
+                if news.get(name) != self._logged.get(name):
+                    log.info(printable(f"{name}: {news.get(name, 'cleared')}"))
+            notify(f"STATUS={machine.phase}" + "".join(f", {name} fault" for name in faults))
+            self._logged = news
+
+    def _keep_house(self, now: float) -> None:
+        if not self.radio.is_alive():
+            raise DeviceError("the radio's thread has died: start the service again")
+        if now >= self._watchdog_s and now - self.radio.progress_s < STUCK_S:
+            self._watchdog_s = now + WATCHDOG_S
+            notify("WATCHDOG=1")
+        if now >= self._battery_s:
+            self._battery_s, self.beacon.battery_percent = now + BATTERY_S, battery_percent()

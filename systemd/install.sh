@@ -1,0 +1,70 @@
+#!/bin/sh
+# Installs the beacon on Raspberry Pi OS (Bookworm or later), or upgrades it:  sudo systemd/install.sh
+# Removes it again, all but /etc/sar-beacon and the receiver's logs:           sudo systemd/install.sh --remove
+# With DESTDIR set, it only lays the files out below that folder, and touches nothing else.
+set -eu
+umask 022
+source=$(cd "$(dirname "$0")/.." && pwd)
+root=${DESTDIR:-}
+units=$root/etc/systemd/system
+config=$root/etc/sar-beacon/beacon.toml
+rules=$root/etc/udev/rules.d/60-sar-beacon.rules
+users=$root/etc/sysusers.d/sar-beacon.conf
+
+live() { [ -n "$root" ] || "$@"; }
+fail() { echo "install.sh: $1" >&2; exit 2; }
+
+programs() {
+    python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "Python 3.11 is needed: use Bookworm or later"
+    apt-get update
+    apt-get install -y libiio0 libiio-utils python3-venv python3-numpy
+    apt-get install -y python3-lgpio || echo "install.sh: no python3-lgpio here, so buttons may not work" >&2
+    # lgpio has no wheel for every Python, so the system's is used.
+    python3 -m venv --system-site-packages /opt/sar-beacon
+    copy=$(mktemp -d) # pip builds in place, and root's files do not belong in the checkout
+    trap 'rm -rf "$copy"' EXIT
+    (cd "$source" && cp -r pyproject.toml README.md beacon receiver hw "$copy")
+    /opt/sar-beacon/bin/pip install "$copy"
+}
+
+add() {
+    live programs
+    for unit in "$source"/systemd/*.service; do
+        install -D -m 644 "$unit" "$units/${unit##*/}"
+    done
+    install -D -m 644 "$source/systemd/60-sar-beacon.rules" "$rules"
+    install -D -m 644 "$source/systemd/sar-beacon.sysusers" "$users"
+    [ -e "$config" ] || install -D -m 644 "$source/configs/training.toml" "$config"
+    mkdir -p "$root/usr/local/bin"
+    ln -sf /opt/sar-beacon/bin/sar-beacon /opt/sar-beacon/bin/sar-receiver "$root/usr/local/bin"
+    live systemd-sysusers "$users"
+    live udevadm control --reload
+    live udevadm trigger --subsystem-match=usb --subsystem-match=gpio
+    live systemctl daemon-reload
+    live systemctl enable sar-beacon.service
+    live systemctl restart sar-beacon.service
+    echo "Installed. Edit /etc/sar-beacon/beacon.toml, then run: sudo systemctl restart sar-beacon"
+    echo "To use 'sar-beacon send' without sudo, run: sudo adduser \$USER sar-beacon"
+}
+
+remove() {
+    for unit in "$source"/systemd/*.service; do
+        [ ! -e "$units/${unit##*/}" ] || live systemctl disable --now "${unit##*/}" # stopping mutes the radio
+        rm -f "$units/${unit##*/}"
+    done
+    rm -f "$rules" "$users" "$root/usr/local/bin/sar-beacon" "$root/usr/local/bin/sar-receiver"
+    # The state goes too: if it said "active", a later install would transmit at once.
+    rm -rf "$root/opt/sar-beacon" "$root/var/lib/sar-beacon" "$root/run/sar-beacon"
+    live systemctl daemon-reload
+    live udevadm control --reload
+    ! id sar-beacon >/dev/null 2>&1 || live userdel sar-beacon
+    echo "Removed. Your config is still in /etc/sar-beacon."
+}
+
+case "$*" in
+"") action=add ;;
+--remove) action=remove ;;
+*) fail "use no argument to install, or --remove" ;;
+esac
+[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "this needs root: run it with sudo"
+$action
