@@ -14,13 +14,16 @@ from hw.pluto import Dialer, Pluto
 from hw.quality import Quality
 
 RATE_HZ = 576_000
+# At 0 Hz, the radio's DC tracking would remove the carrier. At RATE_HZ / 4, clipping's harmonics would alias into the
+# channel as false carriers; here the first to do so is the 23rd.
+OFF_CENTRE_HZ = 120_000
 PIECE = 2880  # 5 ms: two cycles of the sweep's lowest tone, so that its power is steady
 BLOCK = 20 * PIECE
 KERNEL_BUFFERS = 8
 MIN_GAIN_DB, MAX_GAIN_DB, STEP_DB = -1, 71, 12
 _FULL_SCALE = 2048
 _QUEUE_BLOCKS = 50
-_SHIFT = np.array([1, -1j, -1, 1j], np.complex64)  # down by RATE_HZ / 4
+_SHIFT = np.exp(-2j * np.pi * OFF_CENTRE_HZ / RATE_HZ * np.arange(PIECE)).astype(np.complex64)  # whole cycles
 
 Block = NDArray[np.complex64]
 
@@ -82,11 +85,11 @@ class PlutoSource:
         self.frequency_hz: float | None = frequency_hz
         self.notify: Callable[[str], None] = warn
         self.gain, self.overflows, self.connected = Gain(), 0, True
-        self._lo_hz = frequency_hz - RATE_HZ / 4  # at 0 Hz, the radio's DC tracking would remove the carrier
+        self._lo_hz = frequency_hz - OFF_CENTRE_HZ
         self._dialer = Dialer(uri)
         self._blocks: queue.Queue[Block] = queue.Queue(_QUEUE_BLOCKS)
         self._notices: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self._quality = Quality(RATE_HZ, 1 / _FULL_SCALE, False, self._notices.put)
+        self._quality = Quality(RATE_HZ, 1 / _FULL_SCALE, audio=False, live=True, notify=self._notices.put)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, args=(self._start(Pluto(uri)),), daemon=True)
         self._thread.start()
@@ -161,7 +164,7 @@ class PlutoSource:
             lost = (pluto.take_gap(transmit=False) and not first) or self._blocks.full()
             first = False
             if not self._blocks.full():
-                self._blocks.put((block.reshape(-1, 4) * _SHIFT).ravel())
+                self._blocks.put((block.reshape(-1, PIECE) * _SHIFT).ravel())
             if lost:
                 self.overflows += 1
                 if self.overflows.bit_count() == 1:  # 1, 2, 4, 8 and so on

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 SILENCE_S = 5.0
-REPEAT_S = 60.0
 
 
 class Quality:
-    """`step` is the size of the samples' last bit, 0 for floats."""
+    """`step` is the size of the samples' last bit, 0 for floats. A `live` input's flaws are told again each minute."""
 
-    def __init__(self, rate_hz: float, step: float, audio: bool, notify: Callable[[str], None]) -> None:
+    def __init__(self, rate_hz: float, step: float, audio: bool, live: bool, notify: Callable[[str], None]) -> None:
         self._rate_hz, self._step, self._audio, self._notify = rate_hz, step, audio, notify
+        self._live = live
         self._t = self._sound_t = 0.0
         self._told: dict[str, float] = {}
 
@@ -49,6 +49,6 @@ class Quality:
         self._tell(f"the input is silent: check the cable and the {'volume and squelch' if self._audio else 'gain'}")
 
     def _tell(self, text: str) -> None:
-        if self._t - self._told.get(text, -REPEAT_S) >= REPEAT_S:
+        if text not in self._told or (self._live and self._t - self._told[text] >= 60):
             self._told[text] = self._t
             self._notify(text)

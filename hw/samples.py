@@ -120,7 +120,7 @@ class Samples:
     def blocks(self, idle: bool = False) -> Iterator[NDArray[Any]]:
         """Every sample, once. With `idle`, a stalled pipe gives empty blocks, so that the caller stays awake."""
         layout, count = self._layout, 0
-        quality = Quality(self.rate_hz, layout.step, self.audio, lambda text: self.notify(text))
+        quality = Quality(self.rate_hz, layout.step, self.audio, self._pipe, lambda text: self.notify(text))
         with self._file:
             for data in self._pieces():
                 values = layout.decode(data)

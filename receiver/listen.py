@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or '--position -33.9,18.4' is taken for two flags
     parser.add_argument("source", metavar="SOURCE", help="a file, - for a pipe, or a Pluto: usb: or ip:HOST[:PORT]")
     add = parser.add_argument_group("input").add_argument
     add("--rate", type=float, metavar="HZ", help="samples a second, for raw files and pipes")
@@ -33,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = own.add_mutually_exclusive_group().add_argument
     add("--gps", metavar="PORT", help="a serial GPS receiver")
     add("--gpsd", metavar="HOST[:PORT]", help="a gpsd, such as localhost")
-    add("--position", nargs="+", metavar="LAT LON", help="typed, as in 49.0119 8.4117 or 49 00.716N 8 24.700E")
+    add("--position", nargs="+", metavar="WORD", help="typed, as in 49.0119 8.4117 or 49 00.716N 8 24.700E")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="one JSON object a line")
     add("--raw", action="store_true", help="each sweep's detected bits")

@@ -1,4 +1,12 @@
-"""Hand-built events, and a scene on a clock that the test moves."""
+"""Hand-built events, a scene on a clock that the test moves, and a terminal to run a program on."""
+
+import os
+import select
+import subprocess
+import termios
+import time
+
+import pyte
 
 from beacon.air.report import Nature, Report
 from receiver.events import Message, Signal
@@ -30,3 +38,50 @@ class Stage(Scene):
             self.take(event)
             if to:
                 to.event(event)
+
+
+class Terminal:
+    """A program on a pseudo-terminal, and the screen that pyte makes of its output."""
+
+    def __init__(self, command, columns=80, **options):
+        self.master, self.slave = os.openpty()
+        self.mode, self.bytes = termios.tcgetattr(self.slave), b""
+        self.screen = pyte.Screen(columns, 24)
+        self._stream = pyte.ByteStream(self.screen)
+        self.resize(columns)
+        environment = os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"}
+        self.process = subprocess.Popen(command, stdout=self.slave, stderr=self.slave, env=environment, **options)
+
+    def resize(self, columns):
+        termios.tcsetwinsize(self.slave, (24, columns))
+        self.screen.resize(24, columns)
+
+    def type(self, keys):
+        os.write(self.master, keys.encode())
+
+    def wait_for(self, *texts):
+        deadline = time.monotonic() + 60
+        while not all(text in "\n".join(self.screen.display) for text in texts):
+            assert self._read() or self.process.poll() is None, "\n".join(self.screen.display)
+            assert time.monotonic() < deadline, "\n".join(self.screen.display)
+
+    def finish(self):
+        deadline = time.monotonic() + 30
+        while (self.process.poll() is None) | self._read():
+            assert time.monotonic() < deadline
+        return self.process.returncode
+
+    def _read(self):
+        if ready := bool(select.select([self.master], [], [], 0.1)[0]):
+            self._stream.feed(data := os.read(self.master, 65536))
+            self.bytes += data
+        return ready
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        os.close(self.master)
+        os.close(self.slave)

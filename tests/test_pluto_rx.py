@@ -5,6 +5,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from device_kit import needs
 
 from hw.emulator import Air, Emulator
 from hw.emulator.attributes import RX, RX_LO, TX_LO
@@ -34,8 +35,9 @@ def test_levels_stay_true_through_every_change_of_gain(delay):
 
 
 @pytest.fixture
-def link(libiio):
+def link():
     """An idle radio that is not muted leaks a carrier of -54.5 dBm, less the path's loss."""
+    needs("libiio")
     air = Air(loss_db=50, offset_hz=1800)
     with Emulator(air=air) as other, Emulator(air=air) as radio:
         other.attributes[f"{TX_LO} frequency"] = str(CHANNEL_HZ)
@@ -74,6 +76,8 @@ def test_gain_follows_from_the_noise_floor_to_beside_the_beacon(link):
     assert not any("clips" in notice for notice in source.notices)
     air.loss_db -= 20
     until(source, lambda _: any("clips" in notice for notice in source.notices))
+    spectrum = np.abs(np.fft.fft(until(source, len)))[np.r_[-2000:2000]]  # the channel, in bins of 10 Hz
+    assert np.sort(spectrum)[-2] < spectrum.max() / 100  # clipping makes no false carrier in it
     air.loss_db = 0
     until(source, lambda _: source.gain.wanted_db > MIN_GAIN_DB)
 
@@ -101,6 +105,7 @@ def test_it_reconnects_by_itself(link, fault, cure):
     assert "trying again" in "".join(source.notices)
 
 
-def test_a_stock_pluto_gets_the_cure(libiio):
+def test_a_stock_pluto_gets_the_cure():
+    needs("libiio")
     with Emulator(stock=True) as radio, pytest.raises(DeviceError, match="ad9364"):
         PlutoSource(radio.uri, CHANNEL_HZ)

@@ -11,7 +11,7 @@ BAR_SPAN_DB = 40
 Line = tuple[str, str]  # a text, and its SGR style
 
 # Only distress gets a filled banner, so that it stands out without colour too.
-_STYLES = {0: "1;7;31", 1: "1;33", 2: "1;36", 3: "1", 4: "32"}
+_STYLES = {0: "1;7;31", 1: "1;33", 2: "1;36", 3: "32", 4: "1"}
 _MEANINGS = {
     "TEST": "not an emergency",
     "CANCELLED": "alert withdrawn",

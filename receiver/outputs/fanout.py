@@ -81,12 +81,13 @@ class Fanout:
             self.outputs.append(Progress(self.scene, self._source.total / self._source.rate_hz))
 
     def publish(self, block: NDArray[Any], events: Iterable[Event]) -> None:
-        self._samples += len(block)
-        self.scene.t = self._samples / self._source.rate_hz
         for event in events:
+            self.scene.t = max(self.scene.t, event.t)  # a file's block can span many seconds
             self.scene.take(event)
             for output in self.outputs:
                 self._try(output, output.event, event)
+        self._samples += len(block)
+        self.scene.t = self._samples / self._source.rate_hz
         for output in self.outputs:
             self._try(output, output.tick, block)
 

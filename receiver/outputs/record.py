@@ -1,6 +1,7 @@
 """Saves the input as SigMF while listening."""
 
 import contextlib
+import os
 from typing import Any
 
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ class Record(Output):
 
     def __init__(self, path: str, source: Source, format: str | None, started_utc_s: float | None) -> None:
         self.name = f"--record {path}"
+        if path == "-" or os.path.isdir(path) or not os.path.basename(path):
+            raise InputError(f"--record {path} is not a file's name: give one, such as search.sigmf-meta")
         paths = sigmf.pair(path if kind_of(path) == "sigmf" else f"{path}.sigmf-meta")
         if taken := [taken for taken in paths if taken.exists()]:
             raise InputError(f"{taken[0]} exists already: give --record a new name")

@@ -50,8 +50,8 @@ class Contact:
     def rank(self) -> int:
         """Lowest is most urgent. A beacon that does not give its status counts as distress."""
         if self.report:
-            return {Status.TEST: 2, Status.CANCELLED: 4}.get(self.report.status or Status.DISTRESS, 0)
-        return 3 if self.signal and self.signal.kind == "carrier" else 1
+            return {Status.TEST: 2, Status.CANCELLED: 3}.get(self.report.status or Status.DISTRESS, 0)
+        return 4 if self.signal and self.signal.kind == "carrier" else 1
 
 
 class Scene:

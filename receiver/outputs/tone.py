@@ -29,8 +29,11 @@ class Tone(Link):
         super().__init__(f"--tone {path}", lambda: _pipe(path), stale_s=1.0)
         self._scene, self._made, self._phase = scene, 0, 0.0
 
+    def event(self, event: object) -> None:
+        self.tick(None)
+
     def tick(self, block: object) -> None:
-        if count := int(self._scene.t * RATE_HZ) - self._made:
+        if (count := int(self._scene.t * RATE_HZ) - self._made) > 0:
             self._made += count
             samples = np.zeros(count)
             for contact in self._scene.in_order()[:1]:  # in a null it falls silent: it must not jump to another
@@ -40,6 +43,10 @@ class Tone(Link):
                     self._phase = (self._phase + step * count) % (2 * np.pi)
             self.send(samples.astype("<i2").tobytes())
         super().tick(block)
+
+    def close(self) -> None:
+        with contextlib.suppress(BrokenPipeError):  # Ctrl-C ends the player too
+            super().close()
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import select
 import termios
 from collections import deque
@@ -19,6 +20,7 @@ from receiver.outputs.scene import Scene
 REDRAW_S = 0.2
 NOTICE_S = 20.0
 _ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"  # the alternate screen, no cursor, no wrapping
+_SEQUENCE = re.compile(rb"\x1b[\[O][ -?]*.?")  # arrow and function keys end in letters
 _LEAVE = "\x1b[?7h\x1b[?25h\x1b[?1049l"
 
 
@@ -50,7 +52,7 @@ class View(Output):
 
     def tick(self, block: NDArray[Any]) -> None:
         if self._keys is not None and select.select([self._keys], [], [], 0)[0]:
-            for key in os.read(self._keys, 64).lower():
+            for key in _SEQUENCE.sub(b"", os.read(self._keys, 4096)).lower():
                 self._press(chr(key))
         if self._scene.clock() - self._drawn_s < REDRAW_S or not select.select([], [self._stream], [], 0)[1]:
             return
