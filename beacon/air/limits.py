@@ -38,7 +38,6 @@ LIMITS = {
     "interruption_s": Limit("longest interruption", "s", "IMO", high=2),
     "mask_near_db": Limit("mask, 12.5-25 kHz off", "dB", "47 CFR 87.139", high=-25),
     "mask_far_db": Limit("mask, beyond 25 kHz", "dB", "47 CFR 87.139", high=-30),
-    "frequency_error_ppm": Limit("frequency error", "ppm", "47 CFR 87.133", -50, 50),
 }
 
 

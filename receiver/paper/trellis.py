@@ -1,0 +1,88 @@
+"""The phase trellis for any profile: max-log forward and backward passes, over all sweeps at once.
+
+Each codeword leaves a known step in the dechirped phase. The states are phases on a lattice eight times finer than
+those steps, so the tone's own phase need not be known, and a path may wander to the next state at a price.
+"""
+
+import math
+
+import numpy as np
+
+from receiver.paper.dechirp import Grid
+
+_STATES = 32  # at each codeword's edge: those nearest to the phase measured there, of up to thousands
+_WANDER, _SLIP = 3.0, 15.0  # the price of one state's drift and of a jump to any state, in nats
+
+
+class Trellis:
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        cycles = grid.profile.code.phase[:, -1] * float(grid.profile.phase_unit)
+        least = max(_STATES, math.ceil(8 / grid.depth))
+        sizes = np.arange(least, 2 * least)
+        steps = np.outer(sizes, np.unique(cycles))
+        self._size = int(sizes[np.abs(steps - np.rint(steps)).max(axis=1).argmin()])  # exact for the named profiles
+        self._steps = np.rint(cycles * self._size).astype(int)
+        self._bank = np.exp(-2j * np.pi * grid.every(1)[1].T)
+        # Prices count as they would at a BER of 1e-3, where a chip gives the phase to 0.41·k0·T² cycles.
+        self._nats = 1 / min(2 * np.pi * 0.41 * grid.depth, 0.4) ** 2 / grid.chip
+        self._spare = (grid.margin - grid.tail) // grid.word  # codewords of the sweeps before and after
+        before = grid.word * np.arange(self._spare)
+        own = grid.margin + np.arange(0, grid.keyed, grid.word)
+        self._starts = np.concatenate([before, own, before + grid.margin + grid.keyed + grid.tail])
+        self._tails = (self._spare, self._spare + len(own))  # the edges that have a plain tail just before them
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        grid, count, words = self._grid, len(rows), len(self._starts)
+        level = np.abs(rows[:, grid.margin + grid.blocks] @ grid.bank).max(axis=2).mean(axis=1) / len(grid.bank)
+        rows = rows * (self._nats / np.maximum(level, 1e-30))[:, None]
+        sums = np.pad(np.cumsum(rows, axis=1), ((0, 0), (1, 0)))
+        edges = np.append(self._starts, rows.shape[1])
+        reach = min(grid.chip, round(grid.chip * 0.3 / math.sqrt(grid.depth)))
+        near = sums[:, np.minimum(edges + reach, edges[-1])] - sums[:, np.maximum(edges - reach, 0)]
+        first = np.rint(np.angle(near.T) / (2 * np.pi) * self._size).astype(int) - _STATES // 2
+        phasors = np.exp(-2j * np.pi / self._size * (first[..., None] + np.arange(_STATES)))  # [edge, sweep, state]
+
+        matches = (rows[:, self._starts[:, None] + np.arange(grid.word)] @ self._bank).transpose(1, 0, 2)
+        heard = matches[..., :1] != 0  # beside a signal's first or last sweep, no state is likelier than another
+        branches = _real_product(matches, phasors[:-1])  # [word, sweep, value, state]
+        for edge in self._tails:
+            tail = sums[:, edges[edge]] - sums[:, edges[edge] - grid.tail]
+            branches[edge] += (tail[:, None] * phasors[edge]).real[:, None]
+        shifts = self._steps + (first[:-1] - first[1:])[..., None]  # from state s, a value leads to s + shift
+
+        states, sweep = np.arange(_STATES), np.arange(count)[:, None, None]
+        value = np.arange(len(self._steps))[:, None]
+        after, before = np.zeros((count, _STATES)), np.zeros((count, _STATES))
+        ahead = np.empty_like(branches)
+        for word in range(words - 1, self._spare - 1, -1):
+            ahead[word] = branches[word] + self._look(after, shifts[word], -_SLIP)
+            after = _loosen(ahead[word].max(axis=1)) * heard[word]
+        scores = np.empty((words, count, len(self._steps)))
+        for word in range(words - self._spare):
+            if word >= self._spare:
+                scores[word] = (before[:, None] + ahead[word]).max(axis=2)
+            paths = before[:, None] + branches[word]
+            origin = (states - shifts[word][..., None]) % self._size
+            arrive = np.where(origin < _STATES, paths[sweep, value, origin % _STATES], -np.inf).max(axis=1)
+            before = _loosen(np.maximum(arrive, paths.max(axis=(1, 2))[:, None] - _SLIP)) * heard[word]
+        return scores[self._spare : -self._spare].transpose(1, 0, 2)
+
+    def _look(self, metrics: np.ndarray, shifts: np.ndarray, outside: float) -> np.ndarray:
+        target = (np.arange(_STATES) + shifts[..., None]) % self._size
+        padded = np.concatenate([metrics, np.full((len(metrics), 1), outside)], axis=1)
+        return padded[np.arange(len(metrics))[:, None, None], np.minimum(target, _STATES)]
+
+
+def _real_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Re(a·b) for every pair from the last axes."""
+    return np.stack([a.real, -a.imag], axis=-1) @ np.stack([b.real, b.imag], axis=-2)
+
+
+def _loosen(metrics: np.ndarray) -> np.ndarray:
+    """Let each state be reached from its neighbours, or from the best one, at a price. The best is then 0."""
+    metrics = metrics - metrics.max(axis=1, keepdims=True)
+    loose = np.maximum(metrics, -_SLIP)
+    np.maximum(loose[:, 1:], metrics[:, :-1] - _WANDER, out=loose[:, 1:])
+    np.maximum(loose[:, :-1], metrics[:, 1:] - _WANDER, out=loose[:, :-1])
+    return loose

@@ -1,0 +1,39 @@
+"""The last four seconds of one transmitter's audio: wide, flat and unweighted, as the fast profiles need it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from receiver.carrier import TICKS, Carrier
+from receiver.finder import GUARD_HZ
+from receiver.spectrum import Band, Spectrum, taper
+
+RATE_HZ = 8400
+_REACH_HZ = 3900
+_EDGES = taper(2 * _REACH_HZ + 1, 1400)  # soft, so that the carrier's onset rings only briefly
+
+
+class Tuner:
+    def __init__(self, hz: float | None, past: Iterable[Spectrum] = ()) -> None:
+        """`hz` is the carrier's offset, or None for audio that a radio has detected already."""
+        self.carrier = None if hz is None else Carrier(hz)
+        self._band = Band(RATE_HZ, TICKS)
+        for spectrum in past:
+            self.update(spectrum)
+
+    def update(self, spectrum: Spectrum) -> None:
+        low_hz = (self.carrier.centre_hz if self.carrier else 0) - _REACH_HZ
+        self._band.push(spectrum.cut(low_hz, len(_EDGES)) * _EDGES, low_hz)
+        if self.carrier:
+            self.carrier.update(spectrum)
+
+    def audio(self) -> np.ndarray:
+        """Coherent AM detection. The carrier stays in it as DC."""
+        samples = self._band.samples
+        if self.carrier is None:
+            return samples.real.astype(float)
+        reference = self.carrier.reference(RATE_HZ, TICKS)
+        # A radio's DC spike would be a whistle. A weaker line at 0 Hz may be one of the sweep's own.
+        if GUARD_HZ < abs(self.carrier.hz) < _REACH_HZ and abs(samples.mean()) > 0.1 * np.abs(reference).mean():
+            samples = samples - samples.mean()
+        return (samples * reference.conj()).real / (np.abs(reference).astype(float) + 1e-30)
