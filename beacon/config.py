@@ -95,7 +95,7 @@ class Config:
 
 def read_table(path: str | Path) -> dict[str, Any]:
     """The file as TOML, unchecked."""
-    text = re.sub(r"(?m)^[^\S\n]+|[^\S\n]+$", "", read_text(path, _MAX_BYTES))  # no-break spaces, from a web page
+    text = re.sub(r"[^\S\n\t]", " ", read_text(path, _MAX_BYTES))  # no-break spaces, from a web page
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -119,7 +119,7 @@ def load_config(path: str | Path) -> Config:
     table = read_table(path)
     with blame(path):
         if (version := table.pop("version", 1)) != 1:
-            raise ValueError(f"version {version!r} is not known: this program reads version 1")
+            raise ValueError(f"version {version!r} is not known: this program reads version 1, written as version = 1")
         for name, section in table.items():
             if name not in _KEYS:
                 raise _unknown("", name)

@@ -48,7 +48,7 @@ class Console:
     """Reads the line of `gps`, which gets every byte too."""
 
     def __init__(self, gps: Gps, execute: Callable[[bytes], str], shared: bool) -> None:
-        self.gps, self._execute, self._lines = gps, execute, Lines(shared)
+        self.gps, self.reader, self._execute, self._lines = gps, gps.reader, execute, Lines(shared)
 
     def poll(self) -> list[Fix]:
         data, understood = self.gps.line.read(), False

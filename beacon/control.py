@@ -64,7 +64,7 @@ class Server:
 
     def serve(self, seconds: float) -> None:
         """Wait for that long, or until a client has been seen to."""
-        if self._listener is None:
+        if self._listener is None or not os.path.exists(self.path):  # /tmp gets cleaned
             self.listen()
         for ready in select.select([*self._clients, *filter(None, [self._listener])], [], [], seconds)[0]:
             if ready is not self._listener:
@@ -86,6 +86,9 @@ class Server:
                 self.path.unlink()
 
     def listen(self) -> None:
+        if self._listener:
+            self._listener.close()
+        self._listener = None
         listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
         try:
             self.path.parent.mkdir(0o750, exist_ok=True)

@@ -46,10 +46,12 @@ class Service:
         self.radio = Radio(config, self._signal)
         self._panel, self._indicator = Panel(config.buttons, config.indicators, pin_factory), Indicator()
         self._gps, self._console = open_gps(config), None
+        shared = self._gps if config.shared_line else None
+        self._lines: list[Gps | Console] = [self._gps] if self._gps and not shared else []
         if config.console:
-            shared = self._gps if config.shared_line else None
             line = shared or Gps(config.console["port"], config.console.get("baud", BAUDS[0]))
-            self._console = Console(line, self.execute, config.shared_line)
+            self._console = Console(line, self.execute, bool(shared))
+            self._lines.append(self._console)
         self._running = True
         self._logged: dict[str, str] = {}
         self._watchdog_s = self._battery_s = 0.0
@@ -57,16 +59,15 @@ class Service:
     def run(self) -> None:
         """Until `stop`. However it ends, the radio is muted."""
         with ExitStack() as stack:
-            for device in (self._server, self._store, self._panel, self._gps, self._console):
-                if device:
-                    stack.callback(device.close)
+            for close in (self._server.close, self._store.close, self._panel.close):
+                stack.callback(close)
+            for line in self._lines:
+                stack.callback(line.close)
             stack.callback(self.beacon.save, last=True)
             stack.callback(self.radio.close)
             self._start()
             while self._running:
-                for at_s, name, closed in self._panel.poll():
-                    if (number := self.beacon.level(name, closed, at_s)) is not None:
-                        self._indicator.count(number, at_s)
+                self._read_buttons()
                 self._read_lines()
                 now = time.monotonic()
                 self.beacon.tick(now)
@@ -125,6 +126,8 @@ class Service:
         self._transmit()
         self.radio.start()
         self._store.probe()
+        self._read_buttons()  # the first look opens them: whatever comes after "ready" is heard
+        self._read_lines()
         self._server.listen()
         config, marked = self._config, self.beacon.report().status
         where = f"{config.frequency_hz / 1e6:g} MHz, through {config.radio['uri']}"
@@ -132,20 +135,21 @@ class Service:
             log.info(printable(line))
         notify("READY=1")
 
+    def _read_buttons(self) -> None:
+        for at_s, name, closed in self._panel.poll():
+            if (number := self.beacon.level(name, closed, at_s)) is not None:
+                self._indicator.count(number, at_s)
+
     def _read_lines(self) -> None:
-        sources: list[Gps | Console] = [self._console] if self._console else []
-        if self._gps and not (self._console and self._console.gps is self._gps):
-            sources.append(self._gps)
         clock = self.beacon.clock
-        for source in sources:
-            reader = source.gps.reader if isinstance(source, Console) else source.reader
-            before = reader.utc_s
+        for source in self._lines:
+            before = source.reader.utc_s
             for fix in source.poll():
                 if fix.utc_s is not None:
                     clock.learn(fix.utc_s, from_fix=True)
                 self.beacon.tracker.update(fix, clock.now())
-            if reader.utc_s not in (before, None):
-                clock.learn(reader.utc_s or 0, from_fix=False)
+            if (utc_s := source.reader.utc_s) is not None and utc_s != before:
+                clock.learn(utc_s, from_fix=False)
 
     def _transmit(self) -> None:
         phase = self.beacon.machine.phase

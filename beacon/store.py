@@ -103,9 +103,9 @@ class Store:
 
     def save(self, state: State, wait_s: float = 0) -> None:
         with self._changed:
-            if self._wanted is None:
+            first, self._wanted = self._wanted is None, state
+            if first:
                 threading.Thread(target=self._run, name="store", daemon=True).start()
-            self._wanted = state
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._tried is state, wait_s)
 
@@ -121,8 +121,8 @@ class Store:
             with self._changed:
                 self._tried = state
                 self._changed.notify_all()
-                news = lambda: self._closed or self._wanted is not self._tried  # noqa: E731
-                self._changed.wait_for(news, RETRY_S if self.fault else None)
+                if self._wanted is state and not self._closed:
+                    self._changed.wait(RETRY_S if self.fault else None)
 
     def _write(self, state: State) -> None:
         try:

@@ -74,11 +74,13 @@ class Pluto:
         with self.guard():
             try:
                 yield
-            except (KeyError, AttributeError, IndexError, ValueError):
-                pass
             except OSError as error:
                 if error.errno not in (errno.ENOENT, errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):
                     raise
+            except DeviceError:
+                raise
+            except Exception:  # not I/O: pyadi-iio reports a missing name with anything from KeyError to Exception
+                pass
 
     def mute(self) -> None:
         """Each of the three leaves something on by itself."""

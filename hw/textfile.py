@@ -6,6 +6,8 @@ from os import PathLike
 
 from hw.errors import InputError
 
+_COMMENT = re.compile(rb"""(?m)^((?:[^#"'\n]++|"[^"\n]*+"|'[^'\n]*+')*+)(#.*)""")
+
 
 def read_text(path: str | PathLike[str], limit_bytes: int) -> str:
     """The file's text, without a byte-order mark and with plain newlines. Raises InputError."""
@@ -17,12 +19,19 @@ def read_text(path: str | PathLike[str], limit_bytes: int) -> str:
     if len(data) > limit_bytes:
         raise InputError(f"{path} is larger than {limit_bytes} bytes: check that it is the right file")
     encoding = _encoding(data)
+    if encoding == "utf-8":
+        data = _COMMENT.sub(_without_code_page, re.sub(rb"\r+\n|\r", b"\n", data))
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{path}, line {line}: this is not {encoding.upper()} text; save it as UTF-8") from None
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))  # DOS tools end a file with Ctrl-Z
+
+
+def _without_code_page(line: re.Match[bytes]) -> bytes:
+    """Older Windows editors save in a local code page. In a comment, nothing depends on which."""
+    return line[1] + line[2].decode(errors="replace").encode()
 
 
 def _encoding(data: bytes) -> str:

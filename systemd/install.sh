@@ -23,12 +23,13 @@ programs() {
     python3 -m venv --system-site-packages /opt/sar-beacon
     copy=$(mktemp -d) # pip builds in place, and root's files do not belong in the checkout
     trap 'rm -rf "$copy"' EXIT
-    (cd "$source" && cp -r pyproject.toml README.md beacon receiver hw "$copy")
+    tar -C "$source" --exclude=./.git --exclude=./.venv --exclude=./build -c . | tar -C "$copy" -x
     /opt/sar-beacon/bin/pip install "$copy"
 }
 
 add() {
     live programs
+    [ -e "$units/sar-beacon.service" ] && start=false || start=true # an upgrade leaves a disabled service disabled
     for unit in "$source"/systemd/*.service; do
         install -D -m 644 "$unit" "$units/${unit##*/}"
     done
@@ -41,8 +42,8 @@ add() {
     live udevadm control --reload
     live udevadm trigger --subsystem-match=usb --subsystem-match=gpio
     live systemctl daemon-reload
-    live systemctl enable sar-beacon.service
-    live systemctl restart sar-beacon.service
+    live systemctl try-restart sar-beacon.service sar-receiver.service
+    ! $start || live systemctl enable --now sar-beacon.service
     echo "Installed. Edit /etc/sar-beacon/beacon.toml, then run: sudo systemctl restart sar-beacon"
     echo "To use 'sar-beacon send' without sudo, run: sudo adduser \$USER sar-beacon"
 }

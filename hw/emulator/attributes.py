@@ -91,7 +91,7 @@ class Attributes(dict[str, str]):
             raise ValueError(value)
         if key == f"{RX} hardwaregain" and self[f"{RX} gain_control_mode"] != "manual":
             raise OSError(errno.EOPNOTSUPP, key)
-        if key == f"{TX_LO} frequency" and self[f"{PHY} calib_mode"] == "auto":
+        if key == f"{TX_LO} frequency" and self.get(f"{PHY} calib_mode") != "manual_tx_quad":
             self.bursts += abs(float(value) - self.number(key)) > 100e6
         if name == "direct_reg_access":
             address, *bits = (int(word, 0) for word in value.split())
