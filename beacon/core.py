@@ -29,8 +29,10 @@ class Beacon:
         except ValueError as error:
             self._state, self.fault = State(), str(error)
         if self._state.active and self._real and not self._state.real:
-            self._state = replace(self._state, active=False, since=None)
+            self._state = replace(self._state, active=False)
             self.fault = "an exercise was left active, and is not resumed on a distress frequency: ACTIVATE or CANCEL"
+        if self._state.since and not self._state.active:  # it was ending when the service stopped
+            self._act([Action.STOP, Action.FORGET])
         self._saved: State | None = self._state
         self._ration = Ration()
         self._buttons = {"persons": Button(), "nature": Button()}

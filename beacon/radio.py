@@ -101,7 +101,7 @@ class Radio(threading.Thread):
         self._config, self._signal = config, signal
         self._files = ExitStack()
         file = config.file
-        self._target = FileOutput(file, config.frequency_hz, self._files) if file else Dialer(config.radio["uri"])
+        self._destination = FileOutput(file, config.frequency_hz, self._files) if file else Dialer(config.radio["uri"])
         self._report: Report | None = None
         self._wake = threading.Event()
         self._closing = False
@@ -127,13 +127,13 @@ class Radio(threading.Thread):
                 self._attempt()
 
     def _connect(self) -> Output:
-        if isinstance(self._target, FileOutput):
+        if isinstance(self._destination, FileOutput):
             self.progress_s = time.monotonic()
-            return self._target
+            return self._destination
         try:
-            return PlutoOutput(self._target.connect(), self._config.lo_hz, self._config.gain_db)
+            return PlutoOutput(self._destination.connect(), self._config.lo_hz, self._config.gain_db)
         finally:
-            self.progress_s = self._target.attempted_s
+            self.progress_s = self._destination.attempted_s
 
     def _attempt(self) -> None:
         try:

@@ -41,7 +41,8 @@ class Service:
     def __init__(self, config: Config, pin_factory: Any = None, clock: Clock | None = None) -> None:
         self._config, self._signal = config, Signal(config)
         self._server = control.Server(config.state_dir, self.execute)
-        self._store = Store(config.state_dir, control.runtime_folder() if "RUNTIME_DIRECTORY" in os.environ else None)
+        spare = self._server.path.with_suffix(".json") if "RUNTIME_DIRECTORY" in os.environ else None
+        self._store = Store(config.state_dir, spare)
         self.beacon = Beacon(config, self._signal.report, self._store, clock or Clock())
         self.radio = Radio(config, self._signal)
         self._panel, self._indicator = Panel(config.buttons, config.indicators, pin_factory), Indicator()

@@ -67,13 +67,13 @@ def _crc(fields: Any) -> int:
 class Store:
     """Writes in a thread of its own, so that a dying card holds nothing up, and tries until it succeeds.
 
-    While `folder` cannot be written, the state goes to `spare`, a folder in memory, and so still outlives a crash.
+    While `folder` cannot be written, the state goes to `spare`, a file in memory, and so still outlives a crash.
     """
 
     def __init__(self, folder: Path, spare: Path | None = None) -> None:
         self.path = folder / "state.json"
         self.fault: str | None = None
-        self._spare = spare / "state.json" if spare else None
+        self._spare = spare
         self._changed = threading.Condition()
         self._wanted: State | None = None
         self._tried: State | None = None

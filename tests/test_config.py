@@ -15,7 +15,7 @@ state_dir = "state"
 profile = "paper-6b8b-128"
 bits = "bits.txt"
 [radio]
-uri = "ip:127.0.0.1:1"
+uri = "file:out.cf32"
 frequency_hz = 121_775_000
 allow_distress_frequency = false
 gain_db = -20
@@ -84,9 +84,9 @@ def test_a_file_saved_on_windows(write, encoding):
         ('"N123AB"', '"N123ABC"', "id.*1 to 6 letters"),
         ('"N123AB"', "123", "id = 123.*in quotes"),
         ('"N123AB"', "“N123AB”", "straight quotes"),
-        ('uri = "ip:127.0.0.1:1"', "", "uri is missing"),
-        ("ip:127.0.0.1:1", "ip:", "uri.*ip:HOST"),
-        ("ip:127.0.0.1:1", "file:out.mp3", "uri.*sigmf-meta"),
+        ('uri = "file:out.cf32"', "", "uri is missing"),
+        ("file:out.cf32", "ip:", "uri.*ip:HOST"),
+        ("file:out.cf32", "file:out.mp3", "uri.*sigmf-meta"),
         ('port = "gps"', "", "either port or gpsd"),
         ('port = "gps"', 'gpsd = "a b"', "gpsd.*HOST"),
         ('"console"', '"gps"', "differ on one port"),
@@ -127,10 +127,10 @@ def test_any_other_frequency_is_for_tests(write, hz):
 def test_a_profile_that_breaks_a_limit_is_for_files_only(write, tmp_path):
     (tmp_path / "slow.toml").write_text('code="6b8b"\nbit_rate=128\nlow_hz=500\nhigh_hz=900\nsweep_rate_hz=4')
     path = write("paper-6b8b-128", "slow.toml")
+    assert Signal(load_config(path)).profile.name == "slow.toml"
+    path.write_text(path.read_text().replace("file:out.cf32", "ip:127.0.0.1:1"))
     with pytest.raises(InputError, match="not allowed on the air.*700"):
         Signal(load_config(path))
-    path.write_text(path.read_text().replace("ip:127.0.0.1:1", "file:out.cf32"))
-    assert Signal(load_config(path)).profile.name == "slow.toml"
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.name)

@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 from device_kit import HOME, Port, gga, needs, rmc, wait_for
-from gpiozero.pins.mock import MockFactory
+from gpiozero.pins.mock import MockFactory, MockPin
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -171,7 +171,16 @@ def test_any_argument_is_taken_or_refused(verb, rest):
         assert ": " in str(error)
 
 
-def test_the_panel_reports_a_button_closed_at_start_and_edges_between_polls():
+def test_the_panel_reports_a_button_that_is_closed_from_the_start():
+    class Grounded(MockPin):
+        def drive_high(self):
+            """The pull-up loses."""
+
+    with closing(panel.Panel({"distress": 17}, {}, MockFactory(pin_class=Grounded))) as board:
+        assert [closed for _, _, closed in board.poll()] == [True]
+
+
+def test_the_panel_reports_edges_between_polls():
     pins = MockFactory()
     with closing(panel.Panel({"distress": 17}, {"led": 27}, pins)) as board:
         board.poll()

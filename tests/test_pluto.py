@@ -100,10 +100,9 @@ def test_a_missing_radio_gets_its_cause(stack):
         Dialer(radio.uri).connect(20)
 
 
-def test_a_missing_libiio_gets_the_cure():
-    code = (
-        "import ctypes.util as u; u.find_library = lambda _: None; from hw.pluto import Pluto; Pluto('ip:127.0.0.1:1')"
-    )
+def test_a_missing_libiio_gets_the_cure(stack):
+    uri = stack.enter_context(Emulator()).uri
+    code = f"import ctypes.util as u; u.find_library = lambda _: None; from hw.pluto import Pluto; Pluto('{uri}')"
     result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert "DeviceError: libiio cannot be loaded" in result.stderr and "apt install libiio0" in result.stderr
 

@@ -151,7 +151,7 @@ def test_an_hour_writes_little_and_ends_with_the_last_fix_saved(speed_m_s, activ
 
 def test_an_exercise_is_not_resumed_as_a_real_distress():
     beacon = make_beacon(FakeStore(STATE), frequency_hz=121_500_000)
-    assert beacon.machine.phase == "idle" and "exercise" in beacon.fault
+    assert beacon.machine.phase == "idle" and "exercise" in beacon.fault and beacon.report().text is None
     assert make_beacon(FakeStore(replace(STATE, real=True)), frequency_hz=121_500_000).machine.phase == "active"
 
 
@@ -163,6 +163,11 @@ def test_a_cancel_is_saved_at_once_and_the_details_go_when_it_ends():
     beacon.tick(1e12)
     report = beacon.report()
     assert (report.persons, report.injured, report.nature, report.text) == (3, None, None, None)
+
+
+def test_a_restart_while_it_says_cancelled_is_silent_and_drops_the_details():
+    beacon = make_beacon(FakeStore(replace(STATE, active=False)))
+    assert (beacon.machine.phase, beacon.report().text, beacon.report().persons) == ("idle", None, 3)
 
 
 def test_version_1_of_the_state_file():
@@ -195,7 +200,7 @@ def test_a_write_that_is_cut_off_leaves_the_old_state(tmp_path, monkeypatch):
 
 
 def test_on_a_full_disk_an_activation_outlives_a_crash_and_a_cancel_outlives_a_reboot(tmp_path):
-    disk, memory = tmp_path / "disk", tmp_path / "memory"
+    disk, memory = tmp_path / "disk", tmp_path / "memory.json"
     (store := Store(disk, memory)).save(STATE, 20)
     (disk / "state.new").symlink_to("/dev/full")
     store.save(replace(STATE, persons=9), 20)
