@@ -24,6 +24,7 @@ BLOCK_S = 0.1
 CHECK_BLOCKS = 10
 RETRY_S = 0.25
 IDLE_CHECK_S = 2
+FAREWELL_S = 3
 
 
 class Signal:
@@ -95,7 +96,7 @@ class Radio(threading.Thread):
     def __init__(self, config: Config, signal: Signal) -> None:
         super().__init__(name="radio", daemon=True)
         self.fault: str | None = None
-        self.on_air = self.muted = False
+        self.on_air = self._unmuted = False
         self.underflows = 0
         self.progress_s = time.monotonic()
         self._config, self._signal = config, signal
@@ -116,14 +117,17 @@ class Radio(threading.Thread):
         self._closing, self._report = True, None
         self._wake.set()
         if self.is_alive():
-            self.join(5)
+            self.join(FAREWELL_S + 3)
 
     def run(self) -> None:
         with suppress(OSError), self._files:
+            self._attempt()  # even if we are closing already: it mutes
             while not self._closing:
-                self._attempt()
                 self._pause(RETRY_S if self._report else IDLE_CHECK_S)
-            if not self.muted:  # the connection broke under us, but the radio may still be on
+                self._attempt()
+            end_s = time.monotonic() + FAREWELL_S
+            while self._unmuted and time.monotonic() < end_s:  # the connection broke, but the radio may still be on
+                time.sleep(RETRY_S)
                 self._attempt()
 
     def _connect(self) -> Output:
@@ -147,11 +151,11 @@ class Radio(threading.Thread):
                         self.fault, self.progress_s = None, time.monotonic()
                         self._pause(IDLE_CHECK_S)
         except DeviceError as error:
-            self.fault, self.muted = str(error), False
+            self.fault = str(error)
 
     def _transmit(self, output: Output) -> None:
         source = self._signal.source(self._signal.report, output.rate_hz)
-        blocks, self.muted = 0, False
+        blocks, self._unmuted = 0, True
         try:
             output.start()
             while report := self._report:
@@ -167,7 +171,7 @@ class Radio(threading.Thread):
 
     def _mute(self, output: Output) -> None:
         output.stop()
-        self.muted = True
+        self._unmuted = False
 
     def _pause(self, seconds: float) -> None:
         if not self._closing:

@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from beacon import control
-from beacon.air.limits import breaches
+from beacon.air.limits import LIMITS
 from beacon.config import Config, load_config
+from beacon.meter.measure import measure
 from beacon.profiles import notes
 from beacon.radio import Signal
 from beacon.service import open_gps
@@ -22,9 +23,9 @@ from hw.gps import BAUDS, DWELL_S
 from hw.line import SerialLine
 from hw.panel import Panel
 from hw.pluto import Dialer
-from hw.pluto_tx import RATE_HZ
 
 _FIX_WAIT_S = 3
+_METER_HZ, _METER_S = 96_000, 4  # wide enough to show the mask, and a whole frame
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     marked = "DISTRESS" if config.distress else "test"
     checks: dict[str, Callable[[], str]] = {
         "config": lambda: f"{signal.report.id} on {config.frequency_hz / 1e6:g} MHz, frames marked {marked}",
-        "waveform": partial(_waveform, signal),
+        "waveform": partial(_waveform, signal, not config.file),
     }
     if running := control.find(config.state_dir):  # it owns the devices, and may be on the air
         checks["service"] = partial(_service, control.ask(running[0], b"STATUS"))
@@ -53,18 +54,20 @@ def run(args: argparse.Namespace) -> int:
     return int(failed)
 
 
-def _waveform(signal: Signal) -> str:
-    source = signal.source(signal.report, RATE_HZ)
-    envelope = np.abs(source.read(2 * RATE_HZ))
-    high, low = float(envelope.max()), float(envelope.min())
-    if not high < 1 or not 0.85 <= (factor := (high - low) / (high + low)) <= 1:
-        raise DeviceError(f"its envelope runs from {low:.2f} to {high:.2f} of full scale: install the package anew")
-    above = envelope > (high + low) / 2
-    tone_hz = RATE_HZ / np.median(np.diff(np.flatnonzero(above[1:] & ~above[:-1])))
-    if not min(ends := (signal.profile.start_hz, signal.profile.end_hz)) < tone_hz < max(ends):
-        raise DeviceError(f"its tone lies around {tone_hz:.0f} Hz, outside the sweep: install the package anew")
-    remarks = [*notes(signal.profile), *breaches(signal.profile)]
-    return "; ".join([f"profile {signal.profile.name}, modulation factor {factor:.2f}, peak {high:.2f}", *remarks])
+def _waveform(signal: Signal, for_the_air: bool) -> str:
+    """Measures the samples themselves, with the meter of `sar-beacon check`."""
+    samples = signal.source(signal.report, _METER_HZ).read(_METER_S * _METER_HZ)
+    if (peak := np.abs(samples).max()) >= 1:
+        raise DeviceError(f"it would clip, at {peak:.2f} of full scale: install the package anew")
+    result = measure(lambda: iter([samples]), _METER_HZ, False, None)
+    broken = ", ".join(LIMITS[key].name for key in result.breaches)
+    if broken and for_the_air:
+        raise DeviceError(f"it breaks a limit ({broken}): choose another profile")
+    passed = sum(reading.verdict == "pass" for reading in result.readings)
+    found = f"profile {signal.profile.name} meets {passed} of {len(LIMITS)} limits" + f", breaks {broken}" * bool(
+        broken
+    )
+    return "; ".join([found, *notes(signal.profile)])
 
 
 def _service(status: str) -> str:

@@ -11,6 +11,7 @@ import pytest
 from device_kit import HOME, bench, gga, rig_fixture, rmc, wait_for  # noqa: F401
 
 from beacon import control, machine
+from beacon.air.limits import LIMITS
 from beacon.air.profile import PROFILES
 from beacon.air.transmitter import raw_sweeps
 from beacon.air.waveform import Modulator
@@ -54,7 +55,7 @@ def test_from_the_button_to_the_decoded_position_its_change_and_the_cancel(rig):
     assert rig.radio.muted and rig.radio.samples_sent == 0
     rig.streams(FRAME // 2)
     button.drive_low()
-    rig.streams(FRAME // 2)
+    rig.streams(FRAME * 2 // 3)
     gps.write(rmc(1, MOVED) + gga(1, MOVED))
     wait_for(
         lambda: rig.radio.samples_sent > 2.2 * FRAME and service.beacon.machine.button.would_cancel(time.monotonic())
@@ -183,7 +184,7 @@ def test_selftest_passes_without_transmitting_or_tuning(rig, monkeypatch, capsys
     seconds, poll = itertools.count(), Gps.poll
     monkeypatch.setattr(Gps, "poll", lambda self: gps.write(gga(next(seconds))) or poll(self))  # it talks all the time
     status, lines = selftest(rig, capsys)
-    assert status == 0 and "fix 49.01194 8.41167" in lines["gps"] and "factor 0.95" in lines["waveform"]
+    assert status == 0 and "fix 49.01194 8.41167" in lines["gps"] and f"meets {len(LIMITS)} of" in lines["waveform"]
     assert (
         rig.radio.muted and rig.radio.samples_sent == 0 and rig.radio.attributes[f"{TX_LO} frequency"] == "2450000000"
     )

@@ -157,6 +157,17 @@ def test_a_pluto_that_is_absent_at_boot_unplugged_stalled_or_muted_is_retried(ri
     assert rig.radio.attributes.bursts == 0
 
 
+def test_stopping_during_a_stall_still_mutes(rig):
+    activate(rig)
+    rig.radio.stall()
+    rig.shows("radio=down")
+    rig.service.stop()
+    wait_for(lambda: rig.service.radio._closing)
+    rig.radio.resume(forget=True)
+    rig.stop()
+    assert rig.radio.muted
+
+
 def test_a_pluto_plugged_in_while_idle_is_muted(rig, monkeypatch):
     monkeypatch.setattr("beacon.radio.IDLE_CHECK_S", 0.05)
     rig.start()
