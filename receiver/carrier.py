@@ -3,7 +3,7 @@
 import numpy as np
 
 from receiver.finder import GUARD_HZ
-from receiver.spectrum import TICK_S, Band, Spectrum, power, taper, turn
+from receiver.spectrum import TICK_S, Band, Spectrum, fft, power, taper, turn
 
 RATE_HZ = 2 * GUARD_HZ
 TICKS = 5  # fitted at once
@@ -14,13 +14,13 @@ _T_S = (np.arange(_COUNT) - _COUNT) / RATE_HZ  # 0 is the end of the newest tick
 _FAST = np.geomspace(2.2, 28, 7)
 _DRIFTS_HZ_S = np.concatenate([np.linspace(-1.5, 1.5, 13), _FAST, -_FAST])
 _DECHIRPS = turn(-_DRIFTS_HZ_S[:, None] / 2 * _T_S**2)
-_STEADY = int(np.abs(_DRIFTS_HZ_S).argmin())
 _BIN_HZ = np.fft.fftfreq(_FFT, 1 / RATE_HZ)
 _SMOOTHERS = (1 / (1 + np.abs(_BIN_HZ / np.geomspace(0.25, 64, 12)[:, None]) ** 3)).astype(np.float32)
 _BIAS, _SPREAD = (1 - _SMOOTHERS) ** 2, 2 * _SMOOTHERS.sum(axis=1)
 _NOISE_GAIN = (_SMOOTHERS**2).mean(axis=1)
 _END_GAIN = power(np.fft.ifft(_SMOOTHERS * np.fft.fft(np.ones(_COUNT), _FFT))[:, _COUNT - _HOP : _COUNT]).mean(axis=1)
 _EDGES = taper(RATE_HZ, 12)
+_CLEAR_HZ = GUARD_HZ + 14  # a cut centred here leaves 0 Hz outside
 _LOCK = 19.0  # a fitted line over the noise in its bin; noise alone gets there in about one fit of 10,000
 
 
@@ -49,6 +49,8 @@ class Carrier:
 
     def update(self, spectrum: Spectrum) -> None:
         centre_hz = self.centre_hz
+        if _CLEAR_HZ / 2 < abs(centre_hz) < _CLEAR_HZ:  # a DC spike must be well inside the cut, or well outside
+            centre_hz = _CLEAR_HZ if centre_hz > 0 else -_CLEAR_HZ
         self._band.push(spectrum.cut(centre_hz - GUARD_HZ, RATE_HZ) * _EDGES, centre_hz - GUARD_HZ)
         self._ticks += 1
         samples = self._without_spike(self._band.samples) if abs(centre_hz) <= GUARD_HZ else self._band.samples
@@ -57,11 +59,11 @@ class Carrier:
         noise = _noise(powers)
         # Stein's estimate of each smoother's error: narrow for a weak, steady carrier, wide in fades and Doppler.
         width = int((_BIAS @ powers + _SPREAD * noise).argmin())
-        self._gain = np.fft.ifft(bins * _SMOOTHERS[width])[:_COUNT]
+        self._gain = np.fft.ifft(bins * _SMOOTHERS[width])[:_COUNT] * _FFT
         self._fit_hz = centre_hz + (_BIN_HZ[peak] - centre_hz + GUARD_HZ) % RATE_HZ - GUARD_HZ
         self._fit_drift_hz_s = _DRIFTS_HZ_S[drift]
         self.locked = bool(powers[0] > _LOCK * noise)
-        passed = noise / min(self._ticks * _HOP, _COUNT) * _NOISE_GAIN[width]
+        passed = noise * _FFT**2 / min(self._ticks * _HOP, _COUNT) * _NOISE_GAIN[width]
         self.power = max(0.0, float(power(self._gain[-_HOP:]).mean() / _END_GAIN[width] - passed))
         self.heard = self.locked and self.power > 2 * passed
         if self.heard:
@@ -82,18 +84,20 @@ class Carrier:
         filled = rest[max(0, _COUNT - self._ticks * _HOP + _HOP // 4) :]
         rest[: _COUNT - len(filled)] = 0
         filled -= filled.mean()
-        _, peak, bins = _fit(rest)
+        bins = _fit(rest)[2]
         steady = power(np.fft.fft(rest, _FFT))
         line = float(power(bins[0]))
-        stands_out = line > max(1.5 * _LOCK * _noise(power(bins)), 1e-6 * float(power(samples.sum())))
+        stands_out = line > max(1.5 * _LOCK * _noise(power(bins)), 1e-6 * float(power(samples.sum() / _FFT)))
         strongest = int(steady.argmax())
-        lone = steady[strongest] > 3 * steady[-strongest] and abs(_BIN_HZ[strongest]) > 0.6
+        lone = steady[strongest] > 3 * steady[-strongest] and 0.6 < abs(_BIN_HZ[strongest]) < _CLEAR_HZ / 2
         return rest if stands_out and lone else samples
 
 
 def _fit(samples: np.ndarray) -> tuple[int, int, np.ndarray]:
     """The best drift and bin, and the dechirped spectrum with that bin moved to 0."""
-    spectra = np.fft.fft(samples * _DECHIRPS, _FFT)
+    padded = np.zeros((len(_DECHIRPS), _FFT), np.complex64)
+    np.multiply(samples, _DECHIRPS, out=padded[:, :_COUNT])
+    spectra = fft(padded)
     drift, peak = divmod(int(np.abs(spectra).argmax()), _FFT)
     return drift, peak, np.concatenate([spectra[drift, peak:], spectra[drift, :peak]])
 

@@ -1,4 +1,4 @@
-"""Brings a wide stream down to the band that we search, as two matrix products."""
+"""Brings a wide stream down to the band that we search, as a matrix product."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class Decimator:
         matrix = np.zeros((2 * width, _ROW), np.float32)
         for output in range(_ROW):
             matrix[output * factor :][: taps + 1, output] = pulse / pulse.sum()
-        self._matrix = matrix.reshape(2, width, _ROW)
+        self._matrix = np.hstack([matrix[:width], matrix[width:]])
         self._planes = np.zeros((2 if dtype is np.complex64 else 1, (_ROWS + 1) * width), np.float32)
         self._dtype, self._width, self._filled = dtype, width, taps // 2
         self.chunk = self._planes.shape[1]
@@ -36,8 +36,8 @@ class Decimator:
         out: np.ndarray = np.empty(_ROWS * _ROW, self._dtype)
         parts = out.view(np.float32).reshape(len(out), -1).T
         for plane, part in zip(self._planes, parts, strict=True):
-            rows = plane.reshape(-1, self._width)
-            part[:] = (rows[:-1] @ self._matrix[0] + rows[1:] @ self._matrix[1]).ravel()
+            halves = plane.reshape(-1, self._width) @ self._matrix
+            np.add(halves[:-1, :_ROW], halves[1:, _ROW:], out=part.reshape(_ROWS, _ROW))
         self._planes[:, : self._width] = self._planes[:, -self._width :]
         self._filled = self._width
         return out

@@ -26,13 +26,14 @@ class AudioInput:
     def __init__(self) -> None:
         self.audio = np.zeros(HISTORY_TICKS * HOP, np.complex64)
         self.quadrature = None
-        self.power = 0.0
+        self.power, self.heard = 0.0, False
         self._band = Band(RATE_HZ, 1)
 
     def update(self, spectrum: Spectrum) -> None:
         bins = spectrum.cut(LOW_HZ, WIDTH_HZ)
         groups = _groups(bins)
         self.power = float(groups.sum()) * _GROUP * 2 / 0.75
+        self.heard = self.power > 0
         usual = np.sort(groups)[-len(groups) // 4] + 1e-35
         weights = np.minimum(1, 8 * usual / (groups + 1e-35)) / np.sqrt(usual)  # whistles are turned down
         self._band.push(bins * _EDGES * np.repeat(weights, _GROUP), LOW_HZ)
@@ -49,10 +50,12 @@ class CoherentDetector:
         self.quadrature = np.zeros(QUADRATURE_TICKS * HOP, np.complex64)
         self._upper, self._lower = Band(RATE_HZ, _REVISED_TICKS), Band(RATE_HZ, _REVISED_TICKS)
         self._axis = 1 + 0j
+        self.power, self.heard = 0.0, False
 
     def update(self, spectrum: Spectrum) -> None:
         self._cut_sidebands(spectrum, self.carrier.centre_hz)
         self.carrier.update(spectrum)
+        self.power, self.heard = self.carrier.power, self.carrier.heard
         reference = self.carrier.reference(RATE_HZ, _REVISED_TICKS)
         if self.carrier.is_dc:
             reference = self._turned_to_sidebands(reference)

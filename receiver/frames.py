@@ -16,7 +16,7 @@ _SURE, _AGAINST = 6.0, -2.0  # log-likelihood ratios
 
 
 class FrameFinder:
-    """Times are counted in audio samples since this was made."""
+    """Times are counted in audio samples since the track began."""
 
     def __init__(self) -> None:
         self._now = 0
@@ -25,9 +25,9 @@ class FrameFinder:
         self._position = b""
         self._reported = {True: -math.inf, False: -math.inf}  # end of the last position frame, and other frame
 
-    def update(self, audio: np.ndarray, cn0_dbhz: float | None, *, last: bool = False) -> list[bytes]:
-        """Call it once a tick. `last` says that the input has ended, so that there is nothing to wait for."""
-        self._now += HOP
+    def update(self, audio: np.ndarray, now: int, cn0_dbhz: float | None, *, last: bool = False) -> list[bytes]:
+        """`audio` ends at `now`. `last` says that the input has ended, so that there is nothing to wait for."""
+        self._now = now
         if self._due is not None and self._now < self._due and not last:
             return []
         in_step, self._due = self._due is not None, None
@@ -46,10 +46,6 @@ class FrameFinder:
                     break
         return packets
 
-    def skip(self) -> None:
-        """Count a tick of the past, which the next `update` will see."""
-        self._now += HOP
-
     def _try(self, audio: np.ndarray, eager: bool) -> list[bytes]:
         if (timing := find_timing(audio[HOP:], eager)) is None:
             return []
@@ -61,7 +57,7 @@ class FrameFinder:
             guesses = [np.arange(len(words.ends)) == words.coverage.argmax(), words.coverage > 0]
         for rows in guesses:
             if words.coverage[rows].sum() > 0.55 and (packet := words.decode(rows)) and (frame := unpack(packet)):
-                return self._news(packet, frame[0] is Kind.POSITION, words.support(packet, rows), rows, words, origin)
+                return self._news(packet, frame.kind is Kind.POSITION, words.support(packet, rows), rows, words, origin)
         return []
 
     def _news(

@@ -32,12 +32,17 @@ def iterate(inner: Inner, rounds: int = 40) -> bytes | None:
     from_checks = np.ones((_NO_EDGE + 1, 64), np.float32)
     channel = np.zeros((CODE_SYMBOLS + 1, 64), np.float32)
     channel[_PAD, 0] = 1
-    for _ in range(rounds):
+    most = 0
+    for done in range(rounds):
         prior = from_checks[_EDGES_OF[:, 0]] * from_checks[_EDGES_OF[:, 1]]
         channel[:_PAD] = inner(prior)
         guess = np.append((channel[:_PAD] * prior).argmax(axis=1), 0)
-        if not np.bitwise_xor.reduce(PRODUCT[_COEFFICIENT, guess[_SYMBOL]].reshape(_DEGREE, -1)).any():
+        sums = np.bitwise_xor.reduce(PRODUCT[_COEFFICIENT, guess[_SYMBOL]].reshape(_DEGREE, -1))
+        most = max(most, len(CHECKS) - np.count_nonzero(sums))
+        if most == len(CHECKS):
             return to_packet(guess)
+        if most < min(0.8 * done, 14):  # fewer checks hold than in nearly any decoding that ends well
+            break
         spectra = (channel[_SYMBOL] * from_checks[_OTHER_EDGE]).take(_MULTIPLY) @ _HADAMARD
         others = _products_of_others((spectra / spectra[:, :1]).reshape(_DEGREE, -1))
         np.maximum((others.reshape(-1, 64) @ _HADAMARD).take(_DIVIDE), 1e-5, out=from_checks[:_NO_EDGE])

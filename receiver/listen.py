@@ -73,7 +73,7 @@ def _receiver(args: argparse.Namespace, source: Source) -> "Receiver | PaperRece
     if (args.profile.strip().lower(), args.detector, args.raw) == ("rescue", "trellis", False):
         from receiver.pipeline import Receiver
 
-        return Receiver(source.rate_hz, audio=source.audio, frequency_hz=source.frequency_hz)
+        return Receiver(source.rate_hz, audio=source.audio)
     from beacon.profiles import load_profile
     from receiver.paper.receiver import PaperReceiver
 

@@ -49,7 +49,7 @@ class Band:
         fits = min(len(bins), self._rate_hz - start)
         placed[start : start + fits], placed[: len(bins) - fits] = bins[:fits], bins[fits:]
         shift_in(self._stream, self._hop)
-        self._stream[-self._rate_hz :] += np.fft.ifft(placed) * self._rate_hz
+        self._stream[-self._rate_hz :] += np.fft.ifft(placed) * np.float32(self._rate_hz)
 
 
 class Channelizer:
@@ -64,7 +64,7 @@ class Channelizer:
         self._decimator = Decimator(factor, self._dtype) if factor > 1 else None
         self.size = round(rate_hz / factor)  # what the rounding leaves counts as clock error
         fade = np.sin(np.pi / 2 * np.clip(np.arange(self.size) / (FADE_S * self.size), 0, 1)) ** 2
-        self._window = (fade * np.roll(fade[::-1], 1) / self.size).astype(np.float32)
+        self._window = (fade * np.roll(fade[::-1], 1)).astype(np.float32)
         self._block: np.ndarray = np.zeros(self.size, self._dtype)
         self._ticks = 0
         self._filled = -self._start(0)
@@ -89,7 +89,7 @@ class Channelizer:
             self._block[self._filled : self._filled + len(piece)] = piece
             self._filled += len(piece)
             if self._filled == self.size:
-                bins = np.fft.fft(self._block * self._window).astype(np.complex64, copy=False)
+                bins = fft(self._block * self._window)
                 late_s = (4 * self._ticks - 1) * self.size % 5 / 5 / self.size
                 hop = self._start(self._ticks + 1) - self._start(self._ticks)
                 shift_in(self._block, hop)
@@ -101,6 +101,11 @@ def shift_in(buffer: np.ndarray, count: int) -> None:
     """Drop the oldest `count` entries and add zeros at the end."""
     buffer[:-count] = buffer[count:]
     buffer[-count:] = 0
+
+
+def fft(values: np.ndarray) -> np.ndarray:
+    """Divided by the length. Only with such a factor does numpy 2 stay in single precision, at four times the speed."""
+    return np.fft.fft(values, norm="forward").astype(np.complex64, copy=False)
 
 
 def turn(cycles: np.ndarray) -> np.ndarray:

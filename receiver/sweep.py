@@ -15,7 +15,8 @@ _ROWS_HZ = np.arange(240, 1721, _ROW_HZ)
 _DFT = turn(-np.outer(np.arange(_LENGTH), _ROWS_HZ) / RATE_HZ) * np.hanning(_LENGTH + 2)[1:-1, None].astype(np.float32)
 _SLOWEST_HZ, _FASTEST_HZ = 1.5, 5.5
 _REPEATS = 7.0  # standard deviations of noise
-_LEAST_SPAN_HZ = 300
+_FAINTEST = 0.3  # of the mean cell: a fainter ridge is a trace of something louder
+_LEAST_SPAN_HZ = 350
 
 
 def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None:
@@ -41,7 +42,7 @@ def audio_cn0_dbhz(audio: np.ndarray) -> float | None:
     picture = _spectrogram(audio)[:, 4:-4]
     noise = float(np.median(picture)) / np.log(2)
     excess = float(picture.mean()) / noise - 1 if noise else 0
-    return float(10 * np.log10(excess * picture.shape[1] * _ROW_HZ / 0.311)) if excess > 0.15 else None
+    return round(float(10 * np.log10(excess * picture.shape[1] * _ROW_HZ / 0.311)), 1) if excess > 0.15 else None
 
 
 def _spectrogram(audio: np.ndarray) -> np.ndarray:
@@ -71,7 +72,9 @@ def _period(picture: np.ndarray) -> tuple[float, float]:
     """The period in columns, and by how many standard deviations it stands out."""
     count = len(picture)
     size = 256 * -(-round(1.6 * count) // 256)
-    lagged = np.fft.irfft(power(np.fft.rfft(picture.T, size)).sum(axis=0))
+    padded = np.zeros((len(_ROWS_HZ), size), np.float32)
+    padded[:, :count] = picture.T
+    lagged = np.fft.irfft(power(np.fft.rfft(padded, norm="ortho")).sum(axis=0))
     lagged[-1] = 0
     periods, lags, products = _combs(count)
     scores = lagged[lags].sum(axis=1) / np.sqrt(products)
@@ -94,7 +97,7 @@ def _measure(folded: np.ndarray, rate_hz: float) -> Sweep | None:
     left, top, right = (folded[columns, peaks + side] for side in (-1, 0, 1))
     ridge_hz = _ROWS_HZ[peaks] + _ROW_HZ * np.clip((right - left) / (4 * top - 2 * left - 2 * right + 1e-9), -1, 1)
     lit = np.flatnonzero(top > 0.3 * np.sort(top)[-count // 4])
-    if len(lit) < 0.4 * count:
+    if len(lit) < 0.4 * count or top[lit].mean() < _FAINTEST:
         return None
     steps = np.roll(ridge_hz[lit], -1) - ridge_hz[lit]
     sign = np.sign(np.median(np.roll(ridge_hz[lit], -3) - ridge_hz[lit]))
@@ -114,4 +117,6 @@ def _measure(folded: np.ndarray, rate_hz: float) -> Sweep | None:
     if inner.sum() < 0.75 * len(lit) or span_hz < _LEAST_SPAN_HZ or (sign * np.diff(course)).min() < -0.02 * span_hz:
         return None
     low_hz, high_hz = sorted(round(float(hz)) for hz in course[[0, -1]])
+    if np.count_nonzero(np.histogram(ridge_hz[lit][inner], 7, (low_hz, high_hz))[0]) < 6:
+        return None  # a tone that jumps, rather than passes through its range
     return Sweep(low_hz, high_hz, round(rate_hz, 2), "up" if sign > 0 else "down")

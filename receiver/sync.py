@@ -9,13 +9,15 @@ from beacon.air.frame import SYNC, frame_sweeps
 from beacon.air.profile import RESCUE
 from beacon.air.waveform import SweepTable
 from receiver.demodulate import RATE_HZ
-from receiver.spectrum import power, turn
+from receiver.spectrum import fft, power, turn
 
 SWEEP = round(RATE_HZ / RESCUE.sweep_rate_hz)  # samples
 FRAME = SWEEP * frame_sweeps(RESCUE)
 MAX_CLOCK_ERROR = 150e-6
 _PASSBAND = slice(400 * FRAME // RATE_HZ, 1550 * FRAME // RATE_HZ)
 _MATCHED = np.fft.fft(turn(SweepTable(RESCUE).cycles(SYNC, np.arange(SWEEP) / RATE_HZ)), FRAME).conj()[_PASSBAND]
+_MATCHED = _MATCHED.astype(np.complex64)
+_PIECE = SWEEP // 8
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,25 @@ def _stretches(frames: int) -> tuple[np.ndarray, np.ndarray]:
     return stretches, turn(-np.outer(stretches, np.arange(_PASSBAND.start, _PASSBAND.stop)))
 
 
+def _variance(audio: np.ndarray) -> np.ndarray:
+    """The noise in the filter's output at each lag: a sync sweep in a fade is small, but so is the noise around it."""
+    parts = audio.view(np.float32).reshape(-1, FRAME // _PIECE, 2 * _PIECE)
+    pieces = np.einsum("fps,fps->p", parts, parts)
+    sweeps = np.convolve(np.concatenate([pieces, pieces[:8]]), [0.5, *[1] * 7, 0.5], "valid")
+    return np.repeat((sweeps + 0.02 * sweeps.mean() + 1e-30).astype(np.float32), _PIECE)
+
+
 def find_timing(audio: np.ndarray, eager: bool) -> Timing | None:
     """For audio of whole frames' length, which may start anywhere in a frame. `eager` takes even a doubtful peak."""
-    rows = np.fft.fft(audio.reshape(-1, FRAME))[:, _PASSBAND] * _MATCHED
+    rows = fft(audio.reshape(-1, FRAME))[:, _PASSBAND] * _MATCHED
     stretches, delays = _stretches(len(rows))
     total = np.tile(rows[0], (len(stretches), 1))
     for row in rows[1:]:
         total *= delays
         total += row
-    heights = power(np.fft.ifft(total, FRAME))
+    padded = np.zeros((len(stretches), FRAME), np.complex64)
+    padded[:, : total.shape[1]] = total
+    heights = power(np.fft.ifft(padded)) / _variance(audio)
     best, lag = divmod(int(heights.argmax()), FRAME)
     around = np.roll(heights[best], 8 - lag)
     noise_peak = heights[best].mean() * np.log(heights.size / 2)

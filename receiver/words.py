@@ -33,6 +33,11 @@ def _signs(symbols: np.ndarray) -> np.ndarray:
     return 1 - 2 * ((np.cumsum(INVERTS[symbols]) - INVERTS[symbols]) % 2)
 
 
+def _log_mean_exp(values: np.ndarray) -> np.ndarray:
+    peaks = values.max(axis=-1)
+    return peaks + np.log(np.exp(values - peaks[..., None]).mean(axis=-1))
+
+
 _TEMPLATES = _templates()
 _PLACE_HZ = np.linspace(float(RESCUE.start_hz), float(RESCUE.end_hz), 2 * _PLACES + 1)[1::2]
 _CYCLES = np.resize(_PLACE_HZ, SYMBOLS) / RATE_HZ  # of each word's tone, in one sample of delay
@@ -69,7 +74,7 @@ class Words:
         agreement = (sums @ sums.T - np.diag(np.einsum("ij,ij->i", sums, sums))).sum(axis=1)
         variances = members @ self._variance[:, CODED]
         overlap = (variances * (variances.sum(axis=0) - variances)).sum(axis=1)
-        share = agreement / (overlap + 1e-30)
+        share = agreement / (overlap + 1e-3 * variances.sum() ** 2 / SYMBOLS + 1e-30)
         doubt = (share.max() / 2 - share) * overlap  # as a log-likelihood that the slot differs, but for a factor
         order = [slots != slot for slot in np.argsort(-doubt) if slot < len(slots)]
         return order[:2] if doubt.max() > 0 else [slots >= 0, order[0]]
@@ -80,13 +85,14 @@ class Words:
         scale = np.float32(_AMPLITUDE / np.sqrt(variance.mean() + 1e-30))
         total = self._correlations[rows].sum(axis=0) * scale
         # A word's likelihood against phase repeats every half cycle. Its first harmonic is all that we keep.
-        tried = np.abs((total * _QUARTERS[:, None, None]).real)
-        peaks = tried.max(axis=2)
-        likelihood = peaks + np.log(np.exp(tried - peaks[:, :, None]).sum(axis=2))
+        likelihood = _log_mean_exp(np.abs((total * _QUARTERS[:, None, None]).real))
         harmonic = _QUARTERS.conj() ** 2 @ likelihood / 2 / scale
         harmonic[_SYNC_WORDS] = 0
         self._align(harmonic, (self._since * self._variance)[rows].sum(axis=0) / (variance + 1e-30))
-        return trellis.decode(self._correlations[rows, len(SYNC) :].real.sum(axis=0) * scale)
+        evidence = self._correlations[rows, len(SYNC) :].real.sum(axis=0) * scale
+        # The mean log-likelihood ratio of a codeword to noise: +1.5 at the threshold, and below 0 for noise or voice.
+        is_hopeless = _log_mean_exp(np.abs(evidence)).mean() - np.log(2) - _AMPLITUDE**2 / 2 < -0.7
+        return None if is_hopeless else trellis.decode(evidence)
 
     def support(self, packet: bytes, rows: np.ndarray) -> np.ndarray:
         """For every row, the log-likelihood ratio that it holds this packet, as strongly as `rows` do, or another."""

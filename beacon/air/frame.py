@@ -23,17 +23,20 @@ def _whiten(payload: bytes, check: bytes) -> bytes:
     return bytes(a ^ b for a, b in zip(payload, hashlib.sha256(check).digest(), strict=False))
 
 
-def seal(payload: bytes, owner: int = 0) -> bytes:
-    """The 18-byte packet. `owner`, mixed into the CRC, ties a detail frame to its beacon at no cost in bits."""
-    check = (zlib.crc32(payload) ^ owner).to_bytes(4)
+def seal(payload: bytes, link: int = 0) -> bytes:
+    """The 18-byte packet. `link`, mixed into the CRC, ties a detail frame to a position frame at no cost in bits."""
+    check = (zlib.crc32(payload) ^ link).to_bytes(4)
     return _whiten(payload, check) + check
 
 
 def unseal(packet: bytes) -> tuple[bytes, int]:
-    """Payload and owner. The CRC holds only if that owner is the one expected."""
-    check = packet[PAYLOAD_BYTES:]
-    payload = _whiten(packet[:PAYLOAD_BYTES], check)
-    return payload, zlib.crc32(payload) ^ int.from_bytes(check)
+    """Payload and link. The CRC holds only if that link is the one expected."""
+    payload = _whiten(packet[:PAYLOAD_BYTES], packet[PAYLOAD_BYTES:])
+    return payload, zlib.crc32(payload) ^ link_to(packet)
+
+
+def link_to(packet: bytes) -> int:
+    return int.from_bytes(packet[PAYLOAD_BYTES:])
 
 
 def to_symbols(packet: bytes) -> np.ndarray:

@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
-from beacon.air.frame import PAYLOAD_BYTES, seal, unseal
+from beacon.air.frame import PAYLOAD_BYTES, link_to, seal, unseal
 from beacon.air.report import MAX_TEXT_BYTES, Nature, Report, Status
 
 VERSION = 1
@@ -33,10 +33,16 @@ _AGES_S = [60 * minutes for minutes in (1, 2, 5, 10, 20, 30)] + [3600 * h for h 
 _LOWEST_M = -1000
 _MMSI, _HEX_ID = 1, 2
 
-Fields = dict[str, int]
+
+class Frame(NamedTuple):
+    """A position frame and its detail frames have the same `link`. A detail frame's CRC holds only by that match."""
+
+    kind: Kind
+    link: int
+    fields: dict[str, int]
 
 
-def id_code(beacon_id: str | None) -> int:
+def _id_code(beacon_id: str | None) -> int:
     """Bijective base 36, so that "07" and "7" differ and 0 is left for unknown."""
     code = 0
     for digit in beacon_id or "":
@@ -52,14 +58,14 @@ def position_packet(report: Report) -> bytes:
         if report.fix_age_s is not None:
             age = next((code for code, bound in enumerate(_AGES_S, 1) if report.fix_age_s <= bound), 0)
     nature = None if report.nature is None else list(Nature).index(report.nature)
-    fields = {"id": id_code(report.id), "lat": lat, "lon": lon, "age": age}
+    fields = {"id": _id_code(report.id), "lat": lat, "lon": lon, "age": age}
     counts = {"persons": _code(report.persons), "injured": _code(report.injured), "nature": _code(nature)}
-    return _pack(report, Kind.POSITION, fields | counts)
+    return seal(_pack(report, Kind.POSITION, fields | counts))
 
 
-def detail_packets(report: Report) -> list[bytes]:
-    """One round of detail frames: the text's parts, telemetry, and the identity if there is one."""
-    packets, tag = [], 0
+def detail_packets(report: Report, position: bytes | None = None) -> list[bytes]:
+    """One round of detail frames, to follow that position packet: the text's parts, telemetry, and any identity."""
+    payloads, tag = [], 0
     if report.text:
         text = report.text.encode()
         tag, check = _text_hash(text)
@@ -67,7 +73,7 @@ def detail_packets(report: Report) -> list[bytes]:
         parts = [stream[i : i + _PART_BYTES].ljust(_PART_BYTES, b"\0") for i in range(0, len(stream), _PART_BYTES)]
         for index, part in enumerate(parts):
             fields = {"tag": tag, "index": index, "last": len(parts) - 1, "part": int.from_bytes(part)}
-            packets.append(_pack(report, Kind.TEXT, fields))
+            payloads.append(_pack(report, Kind.TEXT, fields))
     height = None if report.altitude_m is None else round(report.altitude_m) - _LOWEST_M
     telemetry = {
         "altitude": _code(height) if height in range(0xFFFF) else 0,
@@ -76,30 +82,29 @@ def detail_packets(report: Report) -> list[bytes]:
         "tag": tag,
         "has_identity": int(report.identity is not None),
     }
-    packets.append(_pack(report, Kind.TELEMETRY, telemetry))
+    payloads.append(_pack(report, Kind.TELEMETRY, telemetry))
     if report.identity:
         scheme, base = (_MMSI, 10) if len(report.identity) == 9 else (_HEX_ID, 16)
-        packets.append(_pack(report, Kind.IDENTITY, {"scheme": scheme, "identity": int(report.identity, base)}))
-    return packets
+        payloads.append(_pack(report, Kind.IDENTITY, {"scheme": scheme, "identity": int(report.identity, base)}))
+    link = link_to(position or position_packet(report))
+    return [seal(payload, link) for payload in payloads]
 
 
-def unpack(packet: bytes) -> tuple[Kind, Fields] | None:
-    """Kind and raw fields, or None for a version or kind that we do not know, or a position with a bad CRC.
-
-    A detail frame's `id` comes out of its CRC: it is checked only by matching a beacon that is already known.
-    """
-    payload, owner = unseal(packet)
+def unpack(packet: bytes) -> Frame | None:
+    """None for a version or kind that we do not know, and for a position frame with a bad CRC."""
+    payload, link = unseal(packet)
     header = _read(payload, _HEADER)
     if header["version"] != VERSION or header["kind"] not in _LAYOUTS:
         return None
     kind = Kind(header["kind"])
-    if kind is Kind.POSITION and owner:
+    if kind is Kind.POSITION and link:
         return None
-    return kind, {"id": owner} | _read(payload, _HEADER | _LAYOUTS[kind])
+    return Frame(kind, link_to(packet) if kind is Kind.POSITION else link, _read(payload, _HEADER | _LAYOUTS[kind]))
 
 
-def interpret(kind: Kind, fields: Fields) -> dict[str, Any]:
+def interpret(frame: Frame) -> dict[str, Any]:
     """The Report values that a frame sets. A code with no meaning in this version reads as unknown."""
+    kind, _, fields = frame
     values: dict[str, Any] = {"status": _choice(fields["status"], list(Status))}
     if kind is Kind.POSITION:
         located = 0 < fields["lat"] <= 1 + 180 * _STEPS_PER_DEG and 0 < fields["lon"] <= 1 + 360 * _STEPS_PER_DEG
@@ -162,17 +167,17 @@ def _id_text(code: int) -> str | None:
     return text if 0 < len(text) <= 6 else None
 
 
-def _pack(report: Report, kind: Kind, fields: Fields) -> bytes:
+def _pack(report: Report, kind: Kind, fields: dict[str, int]) -> bytes:
     status = None if report.status is None else list(Status).index(report.status)
     fields = fields | {"version": VERSION, "kind": kind, "status": _code(status)}
     number, left = 0, 8 * PAYLOAD_BYTES
     for name, width in (_HEADER | _LAYOUTS[kind]).items():
         left -= width
         number |= fields[name] << left
-    return seal(number.to_bytes(PAYLOAD_BYTES), 0 if kind is Kind.POSITION else id_code(report.id))
+    return number.to_bytes(PAYLOAD_BYTES)
 
 
-def _read(payload: bytes, layout: Mapping[str, int]) -> Fields:
+def _read(payload: bytes, layout: Mapping[str, int]) -> dict[str, int]:
     number, left = int.from_bytes(payload), 8 * PAYLOAD_BYTES
     fields = {}
     for name, width in layout.items():

@@ -36,7 +36,7 @@ class Transmitter:
                 # News takes the detail slot, but not twice running: a moving beacon must get its text out too.
                 yielded = position != sent and not yielded
                 if not yielded:
-                    details = detail_packets(report)
+                    details = detail_packets(report, sent)
                     turn = turn % len(details) if report.text == text else 0
                     yield details[turn]
                     text, turn = report.text, turn + 1

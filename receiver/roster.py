@@ -1,0 +1,60 @@
+"""Which lines in the spectrum get a track, and which of those count as transmitters."""
+
+import itertools
+from collections import deque
+
+from receiver.finder import GUARD_HZ, Finder
+from receiver.spectrum import Spectrum
+from receiver.track import Track
+
+MAX_TRACKS = 12  # eight transmitters, a DC spike and a few lines in doubt
+_MAX_DOUBTED = 4
+_DOUBT_TICKS = 4
+_PAST_TICKS = 13
+_SIDEBAND_HZ = 1800
+
+
+class Roster:
+    """A line that may be a sideband, an image or a DC spike is followed in silence until it sweeps or carries data."""
+
+    def __init__(self, size: int) -> None:
+        self.tracks: list[Track] = []
+        self._finder = Finder(size)
+        self._numbers = itertools.count(1)
+        self._past: deque[Spectrum] = deque(maxlen=_PAST_TICKS)
+
+    def update(self, spectrum: Spectrum) -> None:
+        """Call it after the tracks have had this spectrum."""
+        self._past.append(spectrum)
+        # A DC spike must not hide a beacon that lies near the edge of its own track's reach.
+        taken = [(track.hz, GUARD_HZ if track.is_transmitter else GUARD_HZ // 2) for track in self.tracks]
+        for hz in self._finder.update(spectrum, taken):
+            if not self._is_sideband(hz) and self._make_room(hz):
+                track = Track(next(self._numbers), hz, self._past)
+                track.doubt = _DOUBT_TICKS if self.tracks else 0  # in company, one look is not enough
+                self.tracks.append(track)
+        for track in self.tracks[::-1]:
+            has_twin = any(abs(track.hz - older.hz) < 5 for older in self.tracks[: self.tracks.index(track)])
+            if track.is_lost or has_twin or (track.kind == "carrier" and self._is_sideband(track.hz)):
+                self.tracks.remove(track)
+        for track in self.tracks:
+            self._judge(track)
+            track.measure(self._finder.noise_density(track.hz))
+
+    def _judge(self, track: Track) -> None:
+        if track.kind == "carrier" and track.carrier:
+            doubted = track.carrier.is_dc or self._finder.is_echo(track.hz, [other.hz for other in self.tracks])
+            track.doubt = _DOUBT_TICKS if doubted else max(0, track.doubt - 1)
+
+    def _is_sideband(self, hz: float) -> bool:
+        """An echo this close to a transmitter is not worth following."""
+        near = [track for track in self.tracks if track.is_transmitter and abs(track.hz - hz) < _SIDEBAND_HZ]
+        return self._finder.is_echo(hz, [track.hz for track in near])
+
+    def _make_room(self, hz: float) -> bool:
+        doubted = [track for track in self.tracks if not track.is_transmitter]
+        if self._finder.is_echo(hz, [track.hz for track in self.tracks]):
+            return len(doubted) < _MAX_DOUBTED and len(self.tracks) < MAX_TRACKS
+        if len(self.tracks) == MAX_TRACKS and doubted:
+            self.tracks.remove(doubted[-1])
+        return len(self.tracks) < MAX_TRACKS
