@@ -88,7 +88,7 @@ def blind(profile: Profile, detector: str, snr_db: float, rng: np.random.Generat
         sent = rng.integers(0, 2, (int(_CLIP_S / sweep_s) + 3, profile.bits_per_sweep))
         conditions = Conditions.random(rng, cn0_dbhz(profile, snr_db))
         channel = Channel(Modulator(profile, _BLIND_RATE_HZ, iter(sent)).read, _BLIND_RATE_HZ, conditions, rng)
-        skipped_s = len(channel.read(rng.integers(1, int(sweep_s * _BLIND_RATE_HZ)))) / _BLIND_RATE_HZ
+        skipped_s = len(channel.read(int(rng.integers(1, int(sweep_s * _BLIND_RATE_HZ))))) / _BLIND_RATE_HZ
         receiver = PaperReceiver(_BLIND_RATE_HZ, profile, detector, raw=True)
         errors = np.full(len(sent), profile.bits_per_sweep // 2)
         for event in receiver.feed(channel.read(_CLIP_S * _BLIND_RATE_HZ)) + receiver.flush():

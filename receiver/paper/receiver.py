@@ -89,7 +89,7 @@ class PaperReceiver:
         """Search the audio up to `end_s`, and detect the new sweeps that end before `until_s`."""
         oldest_s = (self._ticks - TICKS) * TICK_S - FADE_S
         span = slice(round(max(0, -oldest_s) * RATE_HZ), round((end_s - oldest_s) * RATE_HZ))
-        self._found = found = self._search(span)
+        self._found = found = self._search(span) if span.stop > span.start else None
         if found is None:
             return []
         self._measure()
@@ -103,13 +103,13 @@ class PaperReceiver:
             packet = self._deframer and self._deframer.add(scores, round((start_s - self._last_s) / sweep_s) - 1)
             if packet and (report := self._assembler.add(packet, t, self._track)):
                 self._id = report.id
-                events.append(Message(t=t, report=report, **self._heard))
+                events.append(Message(t=self._now_s(), report=report, **self._heard))
             self._last_s = start_s
         return events
 
     def _search(self, span: slice) -> Sweeps | None:
         """Stay with a transmitter while it sweeps. Otherwise try the strongest lines, a DC spike last."""
-        if self._tuner and (found := find_sweeps(self._tuner.audio()[span], RATE_HZ, self._grid)):
+        if self._tuner and (found := find_sweeps(self._tuner.audio(span), RATE_HZ, self._grid)):
             return found
         if self._finder is None:
             return None
@@ -119,7 +119,7 @@ class PaperReceiver:
         for rank, hz in enumerate(lines_hz):
             if abs(hz - own_hz) > GUARD_HZ:
                 tuner = Tuner(hz, self._past)
-                found = find_sweeps(tuner.audio()[span], RATE_HZ, self._grid)
+                found = find_sweeps(tuner.audio(span), RATE_HZ, self._grid)
                 if found or rank == 0:
                     self._tuner, self._track, self._id = tuner, self._track + 1, None
                 if found:
@@ -152,8 +152,10 @@ class PaperReceiver:
             low_hz, high_hz = sorted(map(float, (profile.start_hz, profile.end_hz)))
             direction: Literal["down", "up"] = "up" if profile.slope_hz_s > 0 else "down"
             kind, sweep = "sweep", Sweep(low_hz, high_hz, float(profile.sweep_rate_hz), direction)
-        t = round(min(self._ticks * TICK_S, self._samples / self._second), 3)
-        return [Signal(t=t, kind=kind, level_db=self._level_db, id=self._id, sweep=sweep, **self._heard)]
+        return [Signal(t=self._now_s(), kind=kind, level_db=self._level_db, id=self._id, sweep=sweep, **self._heard)]
+
+    def _now_s(self) -> float:
+        return round(min(self._ticks * TICK_S, self._samples / self._second), 3)
 
 
 def _db(ratio: float) -> float:

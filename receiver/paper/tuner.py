@@ -27,12 +27,12 @@ class Tuner:
         if self.carrier:
             self.carrier.update(spectrum)
 
-    def audio(self) -> np.ndarray:
+    def audio(self, span: slice) -> np.ndarray:
         """Coherent AM detection. The carrier stays in it as DC."""
-        samples = self._band.samples
+        samples = self._band.samples[span]
         if self.carrier is None:
             return samples.real.astype(float)
-        reference = self.carrier.reference(RATE_HZ, TICKS)
+        reference = self.carrier.reference(RATE_HZ, TICKS)[span]
         # A radio's DC spike would be a whistle. A weaker line at 0 Hz may be one of the sweep's own.
         if GUARD_HZ < abs(self.carrier.hz) < _REACH_HZ and abs(samples.mean()) > 0.1 * np.abs(reference).mean():
             samples = samples - samples.mean()

@@ -1,0 +1,1 @@
+"""Measures any homing signal against the standards, from its samples alone."""
