@@ -1,6 +1,7 @@
 """Profiles by name, or from a user's TOML file."""
 
 import tomllib
+import unicodedata
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,9 @@ def load_profile(name: str | Path, folder: Path = Path()) -> Profile:
     path = folder / name
     if path.suffix.lower() != ".toml" and not path.is_file():
         raise InputError(f"profile {str(name)!r} is not known: use {', '.join(PROFILES)} or the path of a .toml file")
+    text = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES))  # a pasted no-break space is a space
     try:
-        return _parse(str(name), tomllib.loads(read_text(path, _MAX_BYTES)))
+        return _parse(str(name), tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f'{path}: not TOML ({error}): write lines such as code = "6b8b" and bit_rate = 90') from None
     except ValueError as error:
@@ -40,7 +42,7 @@ def notes(profile: Profile) -> list[str]:
 
 def _parse(name: str, table: dict[str, Any]) -> Profile:
     if (version := table.pop("version", 1)) != 1:
-        raise ValueError(f"version {version!r} is not known: this program reads version 1")
+        raise ValueError(f"version {version!r} is not known: this program reads version = 1")
     keys = [*_WORDS, *_NUMBERS]
     if unknown := [key for key in table if key not in keys]:
         raise ValueError(f"key {unknown[0]!r} is not known: use {', '.join(keys)}")

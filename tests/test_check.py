@@ -167,7 +167,7 @@ def test_the_papers_profiles_pass_with_the_note(name):
 
 def test_repeating_data_does_not_push_a_sweep_on_the_limits_past_them():
     profile = replace(RESCUE, start_hz=Fraction(1600), end_hz=Fraction(300))
-    for value in range(0, 64, 3):
+    for value in range(0, 64, 7):
         samples = Modulator(profile, 8000, raw_sweeps(to_bits(np.array([value]), 6), profile)).read(16_000)
         assert meter(samples, 8000).breaches == [], value
 

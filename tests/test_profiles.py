@@ -53,7 +53,7 @@ def test_every_named_profile_is_fit_for_the_air_and_only_the_papers_get_the_note
     "text, encoding",
     [
         (GOLDEN, "utf-8"),
-        (GOLDEN, "utf-8-sig"),
+        (GOLDEN.replace(" ", "\xa0"), "utf-8-sig"),
         (GOLDEN.replace("\n", " \r\n"), "utf-16"),
         (GOLDEN.replace("version = 1\n", "").replace('direction = "down"', "").replace("6b8b", "6B8B"), "utf-8"),
     ],
@@ -88,7 +88,7 @@ def test_a_profile_right_on_the_limits_breaks_none(tmp_path):
 @pytest.mark.parametrize(
     "old, new, said",
     [
-        ("version = 1", "version = 2", "reads version 1"),
+        ("version = 1", "version = 2", "reads version = 1"),
         ("bit_rate", "bitrate", "'bitrate' is not known: use code"),
         ("bit_rate = 90", "", "add bit_rate"),
         ("90", '"90"', "without quotes"),

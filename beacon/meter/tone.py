@@ -38,8 +38,12 @@ def ridge(audio: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
 
 def is_steady(hz: np.ndarray) -> np.ndarray:
     """Frames in line with their neighbours: neither noise nor a flyback."""
-    padded = np.pad(hz, _APART, constant_values=1e6)
-    return np.abs(padded[2 * _APART :] - 2 * hz + padded[: -2 * _APART]) < _BEND_HZ
+    return _bend(hz, _APART) < _BEND_HZ
+
+
+def _bend(hz: np.ndarray, lag: int) -> np.ndarray:
+    padded = np.pad(hz, lag, constant_values=1e6)
+    return np.abs(padded[2 * lag :] - 2 * hz + padded[: -2 * lag])
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ class Tone:
             return unknown("the tone does not sweep regularly", *SWEEP_KEYS)
         self.direction = "both" if abs(lean) < 0.3 else "up" if sign > 0 else "down"
         reach_hz = 0.03 * float(np.quantile(np.abs(slopes), 0.9)) if len(flybacks) > 1 else math.inf
-        bend_hz = float(np.quantile(np.abs(self.hz[at + _APART] - 2 * self.hz[at] + self.hz[at - _APART]), 0.75))
+        bend_hz = max(float(np.quantile(_bend(self.hz, lag)[at], 0.75)) for lag in (_APART // 2, _APART))
         limits = []
         for outward, inner_hz, nearest, inward in (
             (-rising, -first, flybacks + 2, 1),
