@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test system-packages
+.PHONY: demo test bench system-packages
 
 demo: .venv/.run
 	$(BIN)/sar-receiver demo
@@ -11,6 +11,11 @@ test: .venv/.dev system-packages
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+bench: .venv/.dev
+	@sh .ci/packages direwolf
+	$(BIN)/pip install -q horusdemodlib==0.6.2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m receiver.lab.bench $(ARGS)
 
 system-packages:
 	@sh .ci/packages libiio0 gpsd systemd

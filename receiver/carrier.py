@@ -35,7 +35,7 @@ class Carrier:
         self._band = Band(RATE_HZ, TICKS)
         self._ticks = 0
         self._drift_hz_s = self._fit_hz = self._fit_drift_hz_s = 0.0
-        self._gain = np.zeros(_COUNT, np.complex64)
+        self._gain: np.ndarray = np.zeros(_COUNT, np.complex64)
 
     @property
     def centre_hz(self) -> int:

@@ -35,10 +35,10 @@ class AudioInput:
         self.power = float(groups.sum()) * _GROUP * 2 / 0.75
         self.heard = self.power > 0
         usual = np.sort(groups)[-len(groups) // 4] + 1e-35
-        weights = np.minimum(1, 8 * usual / (groups + 1e-35)) / np.sqrt(usual)  # whistles are turned down
+        weights = np.minimum(1, 8 * usual / (groups + 1e-35)) / np.sqrt(usual * WIDTH_HZ)  # whistles are turned down
         self._band.push(bins * _EDGES * np.repeat(weights, _GROUP), LOW_HZ)
         shift_in(self.audio, HOP)
-        self.audio[-HOP:] = self._band.samples
+        self.audio[-HOP:] = _limited(self._band.samples)
 
 
 class CoherentDetector:
@@ -62,7 +62,7 @@ class CoherentDetector:
         upper, lower = self._upper.samples * reference.conj(), self._lower.samples.conj() * reference
         for stream, newest in ((self.audio, upper + lower), (self.quadrature, upper - lower)):
             shift_in(stream, HOP)
-            stream[-len(newest) :] = newest
+            stream[-len(newest) :] = _limited(newest)
 
     def _cut_sidebands(self, spectrum: Spectrum, hz: int) -> None:
         """Our own sidebands mirror each other. What stands out on one side only is a neighbour, and is turned down."""
@@ -73,7 +73,7 @@ class CoherentDetector:
         # The carrier sets a floor, or a strong one's pauses would weigh more than its sweeps.
         usual = max(float(shared.mean()), _SIDEBAND * float(power(spectrum.cut(hz - 16, 33)).sum()), 1e-30)
         limit = 2.5 * np.maximum(shared, usual)
-        weights = np.repeat(limit / np.maximum(groups, limit) / usual, _GROUP, axis=1) * _EDGES
+        weights = np.repeat(limit / np.maximum(groups, limit) * (_SIDEBAND / usual), _GROUP, axis=1) * _EDGES
         self._upper.push(upper * weights[0], upper_hz)
         self._lower.push(lower * weights[1, ::-1], lower_hz)
 
@@ -87,6 +87,13 @@ class CoherentDetector:
             self._axis = axis if (axis / self._axis).real > 0 else -axis
             return np.abs(reference) * np.complex64(self._axis)
         return reference
+
+
+def _limited(audio: np.ndarray) -> np.ndarray:
+    """A clean signal has a power near 1. What is far louder is a click, or the edge of a step in level."""
+    pieces = audio.reshape(-1, 64)
+    parts = pieces.view(np.float32)
+    return (pieces * (np.maximum(np.einsum("ps,ps->p", parts, parts) / 128, 1) ** -0.5)[:, None]).ravel()
 
 
 def _groups(bins: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ class Finder:
         return float(floors[len(floors) // 4]) / (1 - 0.67 * scatter) / _BIN_HZ
 
     def is_echo(self, hz: float, carriers_hz: Sequence[float]) -> bool:
-        """Whether this line may be a stronger carrier's sideband (with a twin on the far side), its I/Q image or a spur."""
+        """Whether this line may be a stronger carrier's sideband (it has a twin across it), I/Q image or spur."""
         own, noise = self._line(hz), _BIN_HZ * self.noise_density(hz)
         for carrier_hz in carriers_hz:
             carrier = self._line(carrier_hz)

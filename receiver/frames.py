@@ -47,10 +47,10 @@ class FrameFinder:
         return packets
 
     def _try(self, audio: np.ndarray, eager: bool) -> list[bytes]:
-        if (timing := find_timing(audio[HOP:], eager)) is None:
+        if (timing := find_timing(audio, eager)) is None:
             return []
         origin = self._now - len(audio)
-        words = Words(audio, max(0, round(self._since - origin)), timing.later(HOP))
+        words = Words(audio, max(0, round(self._since - origin)), timing)
         if len(audio) > FRAME + HOP:
             guesses = words.position_rows()
         else:  # the fullest frame alone; then with its neighbour, which completes it if it is a repeat

@@ -38,7 +38,7 @@ def iterate(inner: Inner, rounds: int = 40) -> bytes | None:
         channel[:_PAD] = inner(prior)
         guess = np.append((channel[:_PAD] * prior).argmax(axis=1), 0)
         sums = np.bitwise_xor.reduce(PRODUCT[_COEFFICIENT, guess[_SYMBOL]].reshape(_DEGREE, -1))
-        most = max(most, len(CHECKS) - np.count_nonzero(sums))
+        most = max(most, len(CHECKS) - int(np.count_nonzero(sums)))
         if most == len(CHECKS):
             return to_packet(guess)
         if most < min(0.8 * done, 14):  # fewer checks hold than in nearly any decoding that ends well

@@ -28,9 +28,6 @@ class Timing:
     stretch: float
     stretch_step: float  # of the search: the true stretch lies within about that
 
-    def later(self, samples: int) -> "Timing":
-        return Timing(self.start + samples, self.stretch, self.stretch_step)
-
 
 @cache
 def _stretches(frames: int) -> tuple[np.ndarray, np.ndarray]:
@@ -41,25 +38,26 @@ def _stretches(frames: int) -> tuple[np.ndarray, np.ndarray]:
     return stretches, turn(-np.outer(stretches, np.arange(_PASSBAND.start, _PASSBAND.stop)))
 
 
-def _variance(audio: np.ndarray) -> np.ndarray:
+def _variance(frames: np.ndarray) -> np.ndarray:
     """The noise in the filter's output at each lag: a sync sweep in a fade is small, but so is the noise around it."""
-    parts = audio.view(np.float32).reshape(-1, FRAME // _PIECE, 2 * _PIECE)
+    parts = frames.view(np.float32).reshape(-1, FRAME // _PIECE, 2 * _PIECE)
     pieces = np.einsum("fps,fps->p", parts, parts)
     sweeps = np.convolve(np.concatenate([pieces, pieces[:8]]), [0.5, *[1] * 7, 0.5], "valid")
     return np.repeat((sweeps + 0.02 * sweeps.mean() + 1e-30).astype(np.float32), _PIECE)
 
 
 def find_timing(audio: np.ndarray, eager: bool) -> Timing | None:
-    """For audio of whole frames' length, which may start anywhere in a frame. `eager` takes even a doubtful peak."""
-    rows = fft(audio.reshape(-1, FRAME))[:, _PASSBAND] * _MATCHED
-    stretches, delays = _stretches(len(rows))
+    """The audio may start anywhere in a frame. `eager` takes even a doubtful peak."""
+    frames = np.concatenate([np.zeros(-len(audio) % FRAME, np.complex64), audio]).reshape(-1, FRAME)
+    rows = fft(frames)[:, _PASSBAND] * _MATCHED
+    stretches, delays = _stretches(len(audio) // FRAME)
     total = np.tile(rows[0], (len(stretches), 1))
     for row in rows[1:]:
         total *= delays
         total += row
     padded = np.zeros((len(stretches), FRAME), np.complex64)
     padded[:, : total.shape[1]] = total
-    heights = power(np.fft.ifft(padded)) / _variance(audio)
+    heights = power(np.fft.ifft(padded)) / _variance(frames)
     best, lag = divmod(int(heights.argmax()), FRAME)
     around = np.roll(heights[best], 8 - lag)
     noise_peak = heights[best].mean() * np.log(heights.size / 2)
@@ -68,5 +66,5 @@ def find_timing(audio: np.ndarray, eager: bool) -> Timing | None:
         return None
     left, top, right = np.sqrt(around[7:10])
     lag_fraction = float((right - left) / (4 * top - 2 * left - 2 * right + 1e-30))
-    step = float(stretches[1] - stretches[0]) if len(rows) > 1 else MAX_CLOCK_ERROR
+    step = float(stretches[1] - stretches[0]) if len(stretches) > 1 else MAX_CLOCK_ERROR
     return Timing(len(audio) - FRAME + lag + lag_fraction, float(stretches[best]), step)

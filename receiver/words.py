@@ -8,7 +8,7 @@ from beacon.air.transmitter import CYCLE_FRAMES
 from beacon.air.waveform import SweepTable
 from receiver import trellis
 from receiver.demodulate import RATE_HZ, WIDTH_HZ
-from receiver.spectrum import power, turn
+from receiver.spectrum import turn
 from receiver.sync import FRAME, SWEEP, Timing
 
 _PLACES = RESCUE.words_per_sweep

@@ -16,8 +16,9 @@ def swept_tone(sweep: Sweep, t_s: np.ndarray, *, bend_hz: float = 0, square: boo
 
 def voice(rng: np.random.Generator, seconds: float, rate_hz: float) -> np.ndarray:
     """Something like speech: syllables with a gliding pitch and moving formants, and pauses between them."""
-    pieces, pitch_hz = [], rng.uniform(90, 240)
-    while sum(map(len, pieces)) < seconds * rate_hz:
+    pieces: list[np.ndarray] = []
+    pitch_hz = rng.uniform(90, 240)
+    while sum(len(piece) for piece in pieces) < seconds * rate_hz:
         part = np.linspace(0, 1, int(rng.uniform(0.1, 0.4) * rate_hz))
         pitch = pitch_hz * np.interp(part, [0, 0.5, 1], rng.uniform(0.75, 1.3, 3))
         harmonics = np.arange(1, int(3000 / pitch.max()))[:, None]

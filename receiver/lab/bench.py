@@ -1,0 +1,120 @@
+"""`make bench`: every figure in docs/performance.md, as rows of a Markdown table."""
+
+import argparse
+import math
+import multiprocessing
+import statistics
+from collections.abc import Callable, Iterator
+from functools import partial
+from multiprocessing.pool import Pool
+
+import numpy as np
+
+from receiver.lab import bench_cases as cases
+from receiver.lab import bench_speed, peers
+
+Rows = Iterator[tuple[str, str]]
+Curve = dict[float, float]
+
+
+def _decodes(seed: int, cn0_dbhz: float, seconds: float = 12, how: str = "iq", **air: float) -> bool:
+    if how in ("horus", "aprs"):
+        return peers.decodes(how, seed, cn0_dbhz, seconds)
+    return cases.first_position_s(seed, cn0_dbhz, seconds, how, **air) < math.inf
+
+
+def _curve(pool: Pool, trial: Callable[[int, float], bool], start_dbhz: float, step_db: float, clips: int) -> Curve:
+    """The share of clips that succeed, at rising levels until nearly all do."""
+    curve: Curve = {}
+    for level in np.arange(start_dbhz, start_dbhz + 20, step_db).tolist():
+        curve[level] = statistics.mean(pool.starmap(trial, [(seed, level) for seed in range(clips)], chunksize=2))
+        if curve[level] >= 0.97:
+            break
+    return curve
+
+
+def _threshold(curve: Curve, clips: int) -> str:
+    crossing = np.interp(0.9, np.maximum.accumulate(list(curve.values())), list(curve), left=math.nan, right=math.nan)
+    points = ", ".join(f"{share:.0%} at {level:g}" for level, share in list(curve.items())[-4:])
+    return f"**{crossing:.1f} dB-Hz** ({points}; {clips} clips each)"
+
+
+def sensitivity(pool: Pool, args: argparse.Namespace) -> Rows:
+    curves = {}
+    for label, trial, start_dbhz, step_db, clips in (
+        ("60 s clips", partial(_decodes, seconds=60), 11.5, 0.5, args.clips // 2),
+        ("60 s clips, fading", partial(_decodes, seconds=60, fading_hz=0.6), 12, 1, args.clips // 2),
+        ("12 s clips", _decodes, 18.5, 0.5, args.clips),
+        ("12 s clips, fading", partial(_decodes, fading_hz=0.6), 18, 1, args.clips),
+        ("12 s clips, Horus Binary v2", partial(_decodes, how="horus"), 26, 1, args.clips // 4),
+        ("12 s clips, the paper's LLS detector", partial(_decodes, how="lls"), 28, 1, args.clips // 4),
+        ("12 s clips, Dire Wolf", partial(_decodes, how="aprs"), 37, 1, args.clips // 4),
+    ):
+        curves[label] = _curve(pool, trial, start_dbhz, step_db, clips)
+        yield f"90 % of {label}", _threshold(curves[label], clips)
+    for level in (35, 27, 21):
+        times_s = pool.starmap(cases.first_position_s, [(seed, level, 12) for seed in range(args.clips)])
+        within = statistics.mean(time_s < math.inf for time_s in times_s)
+        yield (
+            f"Median time to first position at {level} dB-Hz",
+            f"{statistics.median(times_s)} s ({within:.0%} in 12 s)",
+        )
+    _plot(curves, args.plot)
+
+
+def field(pool: Pool, args: argparse.Namespace) -> Rows:
+    clips = args.clips // 4
+    for label, trial, start_dbhz in (
+        ("12 s clips of an airband radio's audio", partial(_decodes, how="audio"), 26),
+        ("12 s clips with 10 Hz/s of Doppler rate", partial(_decodes, drift_hz_s=10), 19),
+        ("conventional sweeps, within 10 s", partial(cases.sweep_recognised, seconds=10), 20),
+        ("conventional sweeps, within 3 s", partial(cases.sweep_recognised, seconds=3), 26),
+    ):
+        yield f"90 % of {label}", _threshold(_curve(pool, trial, start_dbhz, 1, clips), clips)
+    for stronger_db, spacings_hz in ((20, (3000, 1500, 1000, 750, 500)), (0, (200, 100, 70, 40))):
+        trials = {hz: [(seed, hz, stronger_db) for seed in range(clips // 2)] for hz in spacings_hz}
+        shares = [f"{statistics.mean(pool.starmap(cases.both_decode, trials[hz])):.0%} at {hz} Hz" for hz in trials]
+        yield f"Two beacons, {stronger_db} dB apart, both decoded in 12 s", ", ".join(shares)
+
+
+def soak(pool: Pool, args: argparse.Namespace) -> Rows:
+    for kind, hours in zip(cases.SOAKS, (6, 6, 6, 6, 1, 1), strict=True):
+        trials = [(seed, kind) for seed in range(hours * 3600 // cases.SOAK_S)]
+        wrong, sweeps = np.sum(pool.starmap(cases.soak, trials, chunksize=2), axis=0)
+        yield f"{hours} h of {kind}", f"{wrong} wrong messages, {sweeps} false sweeps"
+
+
+def speed(pool: Pool, args: argparse.Namespace) -> Rows:
+    return bench_speed.measure()
+
+
+def _plot(curves: dict[str, Curve], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    axes = figure.subplots()
+    for label, curve in curves.items():
+        axes.plot(
+            list(curve), [100 * share for share in curve.values()], ".--" if "fading" in label else ".-", label=label
+        )
+    axes.set(xlabel="C/N0 (dB-Hz)", ylabel="Clips decoded (%)", ylim=(0, 102))
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=4, fontsize="small", frameon=False)
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (sensitivity, field, speed, soak)}
+    parser = argparse.ArgumentParser(prog="python -m receiver.lab.bench", description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append", help="may be repeated; default: all")
+    parser.add_argument("--clips", type=int, choices=(16, 200, 1000), default=200, help="at each level (default 200)")
+    parser.add_argument("--plot", default="sensitivity.png", metavar="PNG")
+    args = parser.parse_args()
+    with multiprocessing.Pool() as pool:
+        for name in args.only or parts:
+            for label, value in parts[name](pool, args):
+                print(f"| {label} | {value} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
