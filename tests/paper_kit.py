@@ -31,14 +31,12 @@ def chips(code, line):
 def recursion(name, lines, fs=65536):
     """φ[n], from f[n] = f[n-1] + κ and φ[n] = φ[n-1] + 2π·f[n]/fs, with a line of bits in each sweep."""
     _, code, rate = name.split("-")
-    per_chip = fs // int(rate) // 2 if code == "manchester" else 3 * fs // int(rate) // 4
+    chip = np.arange(fs // 4) * int(rate) * 4 // (fs * (2 if code == "manchester" else 3))  # M/2 or 3M/4 samples each
     k0 = 1024 * 4 / fs
     frequency = []
     for line in lines:
-        kappa = np.full(fs // 4, k0)
-        keyed = np.repeat([2 * k0 * int(chip) for chip in chips(code, line)], per_chip)
-        kappa[: len(keyed)] = keyed
-        frequency.append(400 + np.cumsum(kappa))
+        kappa = np.array([2 * k0 * int(each) for each in chips(code, line)] + [k0] * 8)
+        frequency.append(400 + np.cumsum(kappa[chip]))
     return np.cumsum(2 * np.pi * np.concatenate(frequency) / fs)
 
 

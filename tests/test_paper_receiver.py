@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from paper_kit import NAMES, foreign, random_lines
+from paper_kit import NAMES, foreign, random_lines, recursion
 from scipy import signal
 
 from beacon.air.linecode import MANCHESTER
@@ -59,6 +59,14 @@ def test_an_independent_signal_decodes_at_any_start_offset_and_audio_phase(name,
     assert lines_of(events) == lines[1:-1]
     assert all(abs(event.offset_hz - offset_hz) < 1 for event in only(Signal, events))
     assert only(Signal, events)[-1].cn0_dbhz == pytest.approx(STRONG_DBHZ[name], abs=2)
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("name", ["paper-manchester-128", "paper-6b8b-512"])
+def test_chips_rounded_to_whole_samples_bend_the_phase_but_decode(name, detector):
+    lines = random_lines(name, 20, seed=1)
+    audio = np.cos(recursion(name, lines, 48_000) + 1)[3000:]
+    assert lines_of(hear(audio, 48_000, name, detector, audio=True)) == lines[1:]
 
 
 @pytest.mark.parametrize("name", ["paper-manchester-512", "paper-6b8b-128"])

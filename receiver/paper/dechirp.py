@@ -66,6 +66,12 @@ class Grid:
         size = len(self.bank)
         return np.minimum(np.arange(0, self.keyed, size), self.keyed - size)[:, None] + np.arange(size)
 
+    def strip(self, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's amplitude by its best template, and what that template leaves, turned to its phase."""
+        stripped = blocks * self.bank.T[np.abs(blocks @ self.bank).argmax(axis=-1)]
+        mean = stripped.mean(axis=-1, keepdims=True)
+        return np.abs(mean[..., 0]), (stripped - mean) * np.exp(-1j * np.angle(mean))
+
 
 @dataclass(frozen=True)
 class Timing:

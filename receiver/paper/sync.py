@@ -91,16 +91,9 @@ def _fit_templates(analytic: np.ndarray, rate_hz: float, grid: Grid, start_s: fl
     return Timing(starts_s[0], grid.sweep_s, recorded & _present(rows[:, best + grid.blocks] * ramps[best], grid))
 
 
-def _stripped(blocks: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Each block's amplitude by its best template, and what that template leaves, turned to its phase."""
-    stripped = blocks * grid.bank.T[np.abs(blocks @ grid.bank).argmax(axis=-1)]
-    mean = stripped.mean(axis=-1, keepdims=True)
-    return np.abs(mean[..., 0]), (stripped - mean) * np.exp(-1j * np.angle(mean))
-
-
 def _present(blocks: np.ndarray, grid: Grid) -> np.ndarray:
     """Which sweeps stand clear of the noise from end to end."""
-    level, rest = _stripped(blocks, grid)
+    level, rest = grid.strip(blocks)
     halves = rest.reshape(len(rest), -1, grid.chip // 2).sum(axis=2)  # the noise near the tone, should it be coloured
     noise = np.maximum(power(rest).mean(axis=(1, 2)), power(halves).mean(axis=1) / (grid.chip // 2))
     # Noise alone fits a block to about 4, or more where a row is wider than the noise. The cap keeps out short bursts.
@@ -136,7 +129,7 @@ def _centre(rows: np.ndarray, grid: Grid, starts_s: np.ndarray) -> Sweeps:
     blocks = rows[:, grid.margin + grid.blocks].reshape(-1, size)
     beat_hz = 0.0
     for _ in range(2):  # a large beat hides partly in wrong decisions
-        levels, rest = _stripped(blocks * turn(-beat_hz * t_s), grid)
+        levels, rest = grid.strip(blocks * turn(-beat_hz * t_s))
         level = float(levels.mean()) + 1e-30
         beats_hz = beat_hz + rest.imag @ t_s / (2 * np.pi * (t_s @ t_s) * level)
         doubt_hz = 2 * beats_hz.std() / math.sqrt(len(blocks))

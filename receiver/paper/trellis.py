@@ -1,7 +1,7 @@
 """The phase trellis for any profile: max-log forward and backward passes, over all sweeps at once.
 
 Each codeword leaves a known step in the dechirped phase. The states are phases on a lattice eight times finer than
-those steps, so the tone's own phase need not be known, and a path may wander to the next state at a price.
+those steps, so the tone's own phase need not be known, and a path may wander between them at a price.
 """
 
 import math
@@ -12,6 +12,7 @@ from receiver.paper.dechirp import Grid
 
 _STATES = 32  # at each codeword's edge: those nearest to the phase measured there, of up to thousands
 _WANDER, _SLIP = 3.0, 15.0  # the price of one state's drift and of a jump to any state, in nats
+_RAMP = _WANDER * np.arange(_STATES)
 
 
 class Trellis:
@@ -24,7 +25,8 @@ class Trellis:
         self._size = int(sizes[np.abs(steps - np.rint(steps)).max(axis=1).argmin()])  # exact for the named profiles
         self._steps = np.rint(cycles * self._size).astype(int)
         self._bank = np.exp(-2j * np.pi * grid.every(1)[1].T)
-        # Prices count as they would at a BER of 1e-3, where a chip gives the phase to 0.41·k0·T² cycles.
+        # The least weight of a sample: that at a BER of 1e-3, where a chip gives the phase to 0.41·k0·T² cycles.
+        # A cleaner signal weighs more, so that the path follows a phase which a radio or a rounded chip has bent.
         self._nats = 1 / min(2 * np.pi * 0.41 * grid.depth, 0.4) ** 2 / grid.chip
         self._spare = (grid.margin - grid.tail) // grid.word  # codewords of the sweeps before and after
         before = grid.word * np.arange(self._spare)
@@ -34,8 +36,10 @@ class Trellis:
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         grid, count, words = self._grid, len(rows), len(self._starts)
-        level = np.abs(rows[:, grid.margin + grid.blocks] @ grid.bank).max(axis=2).mean(axis=1) / len(grid.bank)
-        rows = rows * (self._nats / np.maximum(level, 1e-30))[:, None]
+        levels, rest = grid.strip(rows[:, grid.margin + grid.blocks])
+        level = levels.mean(axis=1) + 1e-30
+        nats = level**2 / ((rest.imag**2).mean(axis=(1, 2)) + 1e-60)
+        rows = rows * (np.clip(nats, self._nats, 100 * self._nats) / level)[:, None]
         sums = np.pad(np.cumsum(rows, axis=1), ((0, 0), (1, 0)))
         edges = np.append(self._starts, rows.shape[1])
         reach = min(grid.chip, round(grid.chip * 0.3 / math.sqrt(grid.depth)))
@@ -80,9 +84,8 @@ def _real_product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _loosen(metrics: np.ndarray) -> np.ndarray:
-    """Let each state be reached from its neighbours, or from the best one, at a price. The best is then 0."""
+    """Let each state be reached from any other, at a price. The best is then 0."""
     metrics = metrics - metrics.max(axis=1, keepdims=True)
-    loose = np.maximum(metrics, -_SLIP)
-    np.maximum(loose[:, 1:], metrics[:, :-1] - _WANDER, out=loose[:, 1:])
-    np.maximum(loose[:, :-1], metrics[:, 1:] - _WANDER, out=loose[:, :-1])
-    return loose
+    upward = np.maximum.accumulate(metrics + _RAMP, axis=1) - _RAMP
+    downward = np.maximum.accumulate(metrics[:, ::-1] + _RAMP, axis=1) - _RAMP
+    return np.maximum(np.maximum(upward, downward[:, ::-1]), -_SLIP)
