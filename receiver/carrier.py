@@ -16,7 +16,8 @@ _DRIFTS_HZ_S = np.concatenate([np.linspace(-1.5, 1.5, 13), _FAST, -_FAST])
 _DECHIRPS = turn(-_DRIFTS_HZ_S[:, None] / 2 * _T_S**2)
 _BIN_HZ = np.fft.fftfreq(_FFT, 1 / RATE_HZ)
 _SMOOTHERS = (1 / (1 + np.abs(_BIN_HZ / np.geomspace(0.25, 64, 12)[:, None]) ** 3)).astype(np.float32)
-_BIAS, _SPREAD = (1 - _SMOOTHERS) ** 2, 2 * _SMOOTHERS.sum(axis=1)
+_BIAS = (1 - _SMOOTHERS) ** 2
+_SPREAD = 2.6 * _SMOOTHERS.sum(axis=1)  # 2 in theory, but the ends of the fit make the line look wider than it is
 _NOISE_GAIN = (_SMOOTHERS**2).mean(axis=1)
 _END_GAIN = power(np.fft.ifft(_SMOOTHERS * np.fft.fft(np.ones(_COUNT), _FFT))[:, _COUNT - _HOP : _COUNT]).mean(axis=1)
 _EDGES = taper(RATE_HZ, 12)

@@ -70,8 +70,10 @@ class Channelizer:
         self._filled = -self._start(0)
 
     def feed(self, samples: np.ndarray) -> Iterator[Spectrum]:
-        samples = _finite(np.ascontiguousarray(samples, self._dtype))
-        for piece in self._decimator.feed(samples) if self._decimator else [samples]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples = np.asarray(samples, self._dtype)
+            pieces = self._decimator.feed(samples) if self._decimator else [samples]
+        for piece in pieces:
             yield from self._fill(piece)
 
     def flush(self) -> Iterator[Spectrum]:
@@ -89,7 +91,7 @@ class Channelizer:
             self._block[self._filled : self._filled + len(piece)] = piece
             self._filled += len(piece)
             if self._filled == self.size:
-                bins = fft(self._block * self._window)
+                bins = fft(_finite(self._block) * self._window)
                 late_s = (4 * self._ticks - 1) * self.size % 5 / 5 / self.size
                 hop = self._start(self._ticks + 1) - self._start(self._ticks)
                 shift_in(self._block, hop)
@@ -128,6 +130,6 @@ def taper(count: int, edge: int) -> np.ndarray:
 
 def _finite(samples: np.ndarray) -> np.ndarray:
     parts = samples.view(np.float32)
-    if len(parts) and not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
+    if not (parts.min() > -_LARGEST and parts.max() < _LARGEST):
         return np.where(np.abs(parts) < _LARGEST, parts, np.float32(0)).view(samples.dtype)
     return samples

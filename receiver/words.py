@@ -16,31 +16,23 @@ _WORD = SWEEP // _PLACES
 _SYNC_WORDS = np.arange(len(SYNC))
 _NOISE = RATE_HZ / WIDTH_HZ / 2  # variance of a correlation's real part, for audio of power 1
 _AMPLITUDE = 3.3  # of a correlation over its noise near the threshold: the only place where the scale matters
+_DELAYS = np.linspace(-0.6, 0.6, 13)[:, None]  # samples
 _PHASES = turn(np.arange(32) / 32)
 _QUARTERS = turn(-np.arange(4) / 8)
+_PLACE_HZ = np.linspace(float(RESCUE.start_hz), float(RESCUE.end_hz), 2 * _PLACES + 1)[1::2]
+_CYCLES = np.resize(_PLACE_HZ, SYMBOLS) / RATE_HZ  # of each word's tone, in one sample of delay
 
 
 def _templates() -> np.ndarray:
     """Conjugates by [place in the sweep, sample, value], each for a word that starts with no phase gained."""
-    table, level = SweepTable(RESCUE), int(np.flatnonzero(INVERTS == 0)[0])
-    t_s = np.arange(SWEEP).reshape(_PLACES, _WORD) / RATE_HZ
-    plain = np.array([table.cycles(np.full(_PLACES, level), t) for t in t_s])
-    keyed = np.array([table.cycles(np.array([value]), t_s[0]) for value in range(64)]).T
-    return turn(-(plain[:, :, None] + keyed - plain[0, :, None])) / np.float32(np.sqrt(_WORD))
-
-
-def _signs(symbols: np.ndarray) -> np.ndarray:
-    return 1 - 2 * ((np.cumsum(INVERTS[symbols]) - INVERTS[symbols]) % 2)
-
-
-def _log_mean_exp(values: np.ndarray) -> np.ndarray:
-    peaks = values.max(axis=-1)
-    return peaks + np.log(np.exp(values - peaks[..., None]).mean(axis=-1))
+    table = SweepTable(RESCUE)
+    t_s = np.arange(SWEEP) / RATE_HZ
+    plain = table.cycles(np.zeros(0, int), t_s).reshape(_PLACES, _WORD, 1)
+    keyed = np.array([table.cycles(np.array([value]), t_s[:_WORD]) for value in range(64)]).T
+    return turn(plain[0] - keyed - plain) / np.float32(np.sqrt(_WORD))
 
 
 _TEMPLATES = _templates()
-_PLACE_HZ = np.linspace(float(RESCUE.start_hz), float(RESCUE.end_hz), 2 * _PLACES + 1)[1::2]
-_CYCLES = np.resize(_PLACE_HZ, SYMBOLS) / RATE_HZ  # of each word's tone, in one sample of delay
 
 
 class Words:
@@ -58,13 +50,12 @@ class Words:
         self._correlations = by_place.transpose(1, 0, 2).reshape(-1, SYMBOLS, 64)
         parts = cut.view(np.float32)
         self._variance = np.einsum("fws,fws->fw", parts, parts) * (_NOISE / _WORD)
-        self._step = timing.stretch_step
-        self._since = at - np.average(at[:, :4], weights=self._variance[:, :4] + 1e-30)
+        self._stretches = np.linspace(-timing.stretch_step, timing.stretch_step, 15)[:, None]
+        self._since = at - np.average(at[:, _SYNC_WORDS], weights=self._variance[:, _SYNC_WORDS] + 1e-30)
         self.ends = at[:, 0] + length  # of each row's frame, in samples
         self.coverage = inside.mean(axis=1)
         if len(rows) > 3:  # across so many frames the clock error must be right before they can be added
-            self._align(np.zeros(SYMBOLS), np.zeros(SYMBOLS))
-            self._step /= 2
+            self._align()
 
     def position_rows(self) -> list[np.ndarray]:
         """Guesses, best first, at the rows that repeat one frame: all but every fourth, or all."""
@@ -81,18 +72,14 @@ class Words:
 
     def decode(self, rows: np.ndarray) -> bytes | None:
         """Add up these rows, settle phase and timing on the sum, and decode it."""
-        variance = self._variance[rows].sum(axis=0)
-        scale = np.float32(_AMPLITUDE / np.sqrt(variance.mean() + 1e-30))
-        total = self._correlations[rows].sum(axis=0) * scale
-        # A word's likelihood against phase repeats every half cycle. Its first harmonic is all that we keep.
-        likelihood = _log_mean_exp(np.abs((total * _QUARTERS[:, None, None]).real))
-        harmonic = _QUARTERS.conj() ** 2 @ likelihood / 2 / scale
-        harmonic[_SYNC_WORDS] = 0
-        self._align(harmonic, (self._since * self._variance)[rows].sum(axis=0) / (variance + 1e-30))
-        evidence = self._correlations[rows, len(SYNC) :].real.sum(axis=0) * scale
+        scale = np.float32(_AMPLITUDE / np.sqrt(self._variance[rows].sum(axis=0).mean() + 1e-30))
+        self._align_by_sum(rows, scale)
         # The mean log-likelihood ratio of a codeword to noise: +1.5 at the threshold, and below 0 for noise or voice.
-        is_hopeless = _log_mean_exp(np.abs(evidence)).mean() - np.log(2) - _AMPLITUDE**2 / 2 < -0.7
-        return None if is_hopeless else trellis.decode(evidence)
+        if _log_mean_exp(np.abs(self._evidence(rows) * scale)).mean() - np.log(2) - _AMPLITUDE**2 / 2 < -0.7:
+            return None
+        if rows.sum() > 2:
+            self._align_by_repeats(rows, scale)
+        return trellis.decode(self._evidence(rows) * scale)
 
     def support(self, packet: bytes, rows: np.ndarray) -> np.ndarray:
         """For every row, the log-likelihood ratio that it holds this packet, as strongly as `rows` do, or another."""
@@ -102,15 +89,43 @@ class Words:
         gain = found[rows].sum() / (variance[rows].sum() + 1e-30)
         return gain * found - gain**2 * variance / 2
 
-    def _align(self, harmonic: np.ndarray, since: np.ndarray) -> None:
-        """Turn all words by the phase, delay and stretch that best fit the sync words and the data's harmonic."""
-        delays, stretches = np.meshgrid(np.linspace(-0.6, 0.6, 9), np.linspace(-self._step, self._step, 15))
-        delays, stretches = delays.reshape(-1, 1), stretches.reshape(-1, 1)
-        sync = (self._correlations[:, _SYNC_WORDS, SYNC] * _signs(SYNC)).ravel()
-        sync_late = delays + stretches * self._since[:, _SYNC_WORDS].ravel()
-        once = turn(np.resize(_CYCLES, len(sync)) * sync_late) @ sync
-        twice = turn(2 * _CYCLES * (delays + stretches * since)) @ harmonic.astype(np.complex64)
-        fit = (np.outer(once, _PHASES) + np.outer(twice, _PHASES**2)).real
-        best, phase = divmod(int(fit.argmax()), len(_PHASES))
-        late = delays[best] + stretches[best] * self._since
+    def _evidence(self, rows: np.ndarray) -> np.ndarray:
+        return self._correlations[rows, len(SYNC) :].real.sum(axis=0)
+
+    def _align_by_sum(self, rows: np.ndarray, scale: np.float32) -> None:
+        """An unknown word's likelihood against phase repeats every half cycle. Its first harmonic joins the fit."""
+        total = self._correlations[rows].sum(axis=0) * scale
+        harmonic = _QUARTERS.conj() ** 2 @ _log_mean_exp(np.abs((total * _QUARTERS[:, None, None]).real)) / 2 / scale
+        harmonic[_SYNC_WORDS] = 0
+        since = np.average(self._since[rows], axis=0, weights=self._variance[rows] + 1e-30)
+        self._align(twice=turn(2 * _DELAYS * _CYCLES) @ (turn(2 * self._stretches * _CYCLES * since) * harmonic).T)
+
+    def _align_by_repeats(self, rows: np.ndarray, scale: np.float32) -> None:
+        """What the other frames say of a word makes it a pilot in this one: many more than the sync words alone."""
+        own = self._correlations[rows]
+        others = (own.real.sum(axis=0) - own.real) * scale
+        odds = np.exp(np.abs(others) - np.abs(others).max(axis=2, keepdims=True))
+        pilots = np.zeros(self._since.shape, np.complex64)
+        pilots[rows] = (own * (np.sign(others) * odds)).sum(axis=2) / odds.sum(axis=2)
+        self._align(pilots)
+
+    def _align(self, pilots: np.ndarray | None = None, twice: np.ndarray | float = 0) -> None:
+        """Turn all words by the delay, stretch and phase that best fit the sync words, and whatever else is given."""
+        pilots = np.zeros((len(self.ends), len(SYNC)), np.complex64) if pilots is None else pilots
+        pilots[:, _SYNC_WORDS] = self._correlations[:, _SYNC_WORDS, SYNC] * _signs(SYNC)
+        cycles, since = _CYCLES[: pilots.shape[1]], self._since[:, : pilots.shape[1]]
+        once = turn(_DELAYS * cycles) @ (turn(self._stretches[:, None] * cycles * since) * pilots).sum(axis=1).T
+        fit = (np.multiply.outer(once, _PHASES) + np.multiply.outer(twice, _PHASES**2)).real
+        delay, stretch, phase = np.unravel_index(fit.argmax(), fit.shape)
+        late = _DELAYS[delay] + self._stretches[stretch] * self._since
         self._correlations *= (turn(_CYCLES * late) * _PHASES[phase])[:, :, None]
+
+
+def _signs(symbols: np.ndarray) -> np.ndarray:
+    """The sign of the tone at the start of each symbol."""
+    return 1 - 2 * ((np.cumsum(INVERTS[symbols]) - INVERTS[symbols]) % 2)
+
+
+def _log_mean_exp(values: np.ndarray) -> np.ndarray:
+    peaks = values.max(axis=-1)
+    return peaks + np.log(np.exp(values - peaks[..., None]).mean(axis=-1))

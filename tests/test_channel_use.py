@@ -51,7 +51,7 @@ def test_conventional_sweeps_of_every_shape(cn0_dbhz, seconds):
 @pytest.mark.parametrize("audio", [False, True])
 @pytest.mark.parametrize("keyed", [False, True])
 def test_an_old_square_wave_beacon_is_one_transmitter(audio, keyed):
-    clean = am(swept_tone(OLD_BEACON, T_S, bend_hz=-200, square=True)) * (T_S % 1.5 < (0.75 if keyed else 2))
+    clean = am(swept_tone(OLD_BEACON, T_S, bend_hz=-200, square=True)) * ((0.75 if keyed else 2) > T_S % 1.5)
     samples = through(np.random.default_rng(0), clean, 55, offset_hz=400)
     heard = signals(airband_audio(samples, RATE_HZ) if audio else samples, audio=audio)
     assert {signal.track for signal in heard} == {1} and heard[-1].hint is None
