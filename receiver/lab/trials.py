@@ -122,8 +122,8 @@ class Experiment:
 
     def curve(self, progress: Callable[[Point], None] = lambda point: None) -> Iterator[Point]:
         """A point each dB, from a BER of some percent until `max_bits` no longer give half the errors asked for."""
-        first = round(formula_snr_db(self.profile, 1e-3)) - (2 if self.detector == "trellis" else -1)
-        for snr_db in range(first, first + 30):
+        expected_db = max(round(formula_snr_db(self.profile, 1e-3)), -28)  # the formula fails for slow profiles
+        for snr_db in range(expected_db + (-2 if self.detector == "trellis" else 1), expected_db + 40):
             yield (point := self.point(snr_db, progress))
             if point.errors < self.errors / 2:
                 return
