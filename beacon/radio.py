@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from beacon.air.limits import breaches
+from beacon.air.profile_file import find_profile
 from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter, raw_sweeps
 from beacon.air.waveform import Modulator
 from beacon.bitfile import read_bits
 from beacon.config import Config, blame
-from beacon.profiles import load_profile
 from hw.errors import DeviceError, InputError
 from hw.layout import RAW
 from hw.pluto import Dialer, check_uri
 from hw.pluto_tx import PlutoOutput
 from hw.sample_writer import SampleWriter, kind_of
+from hw.textfile import read_text
 
 BLOCK_S = 0.1
 CHECK_BLOCKS = 10
@@ -36,7 +37,7 @@ class Signal:
         with blame(config.path, "[beacon] bits"):
             self.bits = read_bits(config.resolve(config.beacon["bits"])) if "bits" in config.beacon else None
         with blame(config.path, "[beacon] profile"):
-            self.profile = load_profile(config.beacon.get("profile", "rescue"), config.resolve("."))
+            self.profile = find_profile(config.beacon.get("profile", "rescue"), read_text, config.resolve("."))
             if not config.file and (broken := breaches(self.profile)):
                 raise ValueError(f"not allowed on the air, as {'; '.join(broken)}: change it, or write to a file")
             self.source(self.report, FileOutput.rate_hz)

@@ -7,16 +7,17 @@ from beacon.air.frame import frame_sweeps
 from beacon.air.limits import breaches
 from beacon.air.message import detail_packets
 from beacon.air.profile import Profile
+from beacon.air.profile_file import find_profile, notes
 from beacon.air.report import MAX_TEXT_BYTES, Nature, Report, Status, parse_nature
 from beacon.air.transmitter import CYCLE_FRAMES, Transmitter, raw_sweeps
 from beacon.air.waveform import Modulator
 from beacon.bitfile import read_bits
-from beacon.profiles import load_profile, notes
 from hw.command import warn
 from hw.coordinates import parse_latitude, parse_longitude
-from hw.errors import InputError
+from hw.errors import InputError, from_user
 from hw.nmea import last_fix
 from hw.sample_writer import FORMATS, SampleWriter, kind_of
+from hw.textfile import read_text
 
 MAX_SECONDS = 7 * 86_400
 _BLOCK = 1 << 16
@@ -46,11 +47,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    profile = load_profile(args.profile)
-    try:
+    with from_user():
+        profile = find_profile(args.profile, read_text)
         source, seconds = _raw(args, profile) if args.bits is not None else _framed(args, profile)
-    except ValueError as error:
-        raise InputError(str(error)) from None
     seconds = seconds if args.seconds is None else args.seconds
     if not 1 / args.rate <= seconds <= MAX_SECONDS:
         raise InputError(f"--seconds {seconds:g} is out of range: use more than 0, up to {MAX_SECONDS}")

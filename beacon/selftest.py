@@ -12,9 +12,9 @@ import numpy as np
 
 from beacon import control
 from beacon.air.limits import LIMITS
+from beacon.air.profile_file import notes
 from beacon.config import Config, load_config
 from beacon.meter.measure import measure
-from beacon.profiles import notes
 from beacon.radio import Signal
 from beacon.service import open_gps
 from beacon.store import Store

@@ -8,13 +8,13 @@ from contextlib import ExitStack
 from typing import Any
 
 from beacon import commands, control
+from beacon.air.profile_file import notes
 from beacon.clock import Clock
 from beacon.config import Config
 from beacon.console import Console
 from beacon.core import Beacon
 from beacon.indicator import SLOT_S, Indicator, choose
 from beacon.machine import Phase
-from beacon.profiles import notes
 from beacon.radio import Radio, Signal
 from beacon.store import Store
 from hw.battery import battery_percent

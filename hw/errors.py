@@ -1,6 +1,8 @@
 """Failures that reach the user as one line, which names the cause and the remedy."""
 
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class InputError(Exception):
@@ -9,6 +11,15 @@ class InputError(Exception):
 
 class DeviceError(Exception):
     """A device that is missing or has failed: exit status 1."""
+
+
+@contextmanager
+def from_user() -> Iterator[None]:
+    """Around pure code that is given the user's values: its ValueError is then their InputError."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def printable(text: str) -> str:

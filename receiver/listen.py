@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hw.errors import from_user
 from hw.samples import FORMATS
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.words import NOTATIONS
@@ -74,10 +75,12 @@ def _receiver(args: argparse.Namespace, source: Source) -> "Receiver | PaperRece
         from receiver.pipeline import Receiver
 
         return Receiver(source.rate_hz, audio=source.audio)
-    from beacon.profiles import load_profile
+    from beacon.air.profile_file import find_profile
+    from hw.textfile import read_text
     from receiver.paper.receiver import PaperReceiver
 
-    profile = load_profile(args.profile)
+    with from_user():
+        profile = find_profile(args.profile, read_text)
     return PaperReceiver(
         source.rate_hz, profile, args.detector, audio=source.audio, raw=args.raw, frequency_hz=source.frequency_hz
     )

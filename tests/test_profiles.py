@@ -11,9 +11,10 @@ from paper_kit import NAMES, random_lines, recursion
 
 from beacon.air.limits import breaches
 from beacon.air.profile import PROFILES, RESCUE
+from beacon.air.profile_file import find_profile, notes
 from beacon.air.waveform import Modulator
-from beacon.profiles import load_profile, notes
-from hw.errors import InputError
+from hw.errors import InputError, from_user
+from hw.textfile import read_text
 
 GOLDEN = """version = 1
 code = "6b8b"
@@ -23,6 +24,11 @@ high_hz = 1455
 sweep_rate_hz = 3.75
 direction = "down"
 """
+
+
+def load_profile(name, *folder):
+    with from_user():
+        return find_profile(name, read_text, *folder)
 
 
 def load(folder, text, encoding="utf-8"):

@@ -108,8 +108,8 @@ def test_the_demo_runs_from_a_wheel_with_numpy_alone(tmp_path):
 def test_imports_run_one_way():
     allowed = {"beacon/air": ("beacon.air",), "beacon": ("beacon", "hw"), "hw": ("hw",)}
     allowed |= {
-        "receiver/lab": ("receiver", "beacon", "hw"),
-        "receiver": ("receiver", "beacon.air", "beacon.profiles", "hw"),
+        "receiver/lab": ("receiver", "beacon.air", "hw"),
+        "receiver": ("receiver", "beacon.air", "hw"),
     }
     for package in ("beacon", "receiver", "hw"):
         for path in (ROOT / package).rglob("*.py"):

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from beacon.air.linecode import CODES
 from beacon.air.profile import PROFILES, Profile
-from beacon.profiles import load_profile
-from hw.errors import InputError, printable
+from beacon.air.profile_file import find_profile
+from hw.errors import InputError, from_user, printable
 from hw.figure import new_figure, require_writable
+from hw.textfile import read_text
 from receiver.lab import figures
 from receiver.lab.trials import Experiment, Point, cn0_dbhz, crossing_db, formula_ber, formula_snr_db
 from receiver.paper.detectors import DETECTORS
@@ -104,7 +105,8 @@ def _profiles(args: argparse.Namespace) -> list[Profile]:
     if args.profile:
         if args.code or args.bit_rate:
             raise InputError("a profile has its own code and bit rate: give --profile, or --code and --bit-rate")
-        return [load_profile(name) for name in args.profile]
+        with from_user():
+            return [find_profile(name, read_text) for name in args.profile]
     return [
         replace(PROFILES[f"paper-{code}-128"], name=f"paper-{code}-{rate}", bit_rate=Fraction(rate))
         for code in args.code or CODES

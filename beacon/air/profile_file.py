@@ -2,6 +2,7 @@
 
 import tomllib
 import unicodedata
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,6 @@ from typing import Any
 from beacon.air.limits import UPWARD_NOTE
 from beacon.air.linecode import CODES
 from beacon.air.profile import PROFILES, Profile
-from hw.errors import InputError
-from hw.textfile import read_text
 
 _MAX_BYTES = 65_536
 _WORDS = {"code": tuple(CODES), "direction": ("down", "up")}
@@ -19,20 +18,20 @@ _NUMBERS = {"bit_rate": (16, 1024), "low_hz": (200, 3000), "high_hz": (200, 3000
 _MIN_RANGE_HZ = 100
 
 
-def load_profile(name: str | Path, folder: Path = Path()) -> Profile:
-    """A named profile, or the one in that file. A relative path starts at `folder`."""
+def find_profile(name: str | Path, read_text: Callable[[Path, int], str], folder: Path = Path()) -> Profile:
+    """A named profile, or the one in that file, whose path starts at `folder`. Raises ValueError with the remedy."""
     if known := PROFILES.get(str(name).strip().lower()):
         return known
     path = folder / name
     if path.suffix.lower() != ".toml" and not path.is_file():
-        raise InputError(f"profile {str(name)!r} is not known: use {', '.join(PROFILES)} or the path of a .toml file")
+        raise ValueError(f"profile {str(name)!r} is not known: use {', '.join(PROFILES)} or the path of a .toml file")
     text = unicodedata.normalize("NFKC", read_text(path, _MAX_BYTES))  # a pasted no-break space is a space
     try:
         return _parse(str(name), tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f'{path}: not TOML ({error}): write lines such as code = "6b8b" and bit_rate = 90') from None
+        raise ValueError(f'{path}: not TOML ({error}): write lines such as code = "6b8b" and bit_rate = 90') from None
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise ValueError(f"{path}: {error}") from None
 
 
 def notes(profile: Profile) -> list[str]:
