@@ -81,9 +81,7 @@ def _receiver(args: argparse.Namespace, source: Source) -> "Receiver | PaperRece
 
     with from_user():
         profile = find_profile(args.profile, read_text)
-    return PaperReceiver(
-        source.rate_hz, profile, args.detector, audio=source.audio, raw=args.raw, frequency_hz=source.frequency_hz
-    )
+    return PaperReceiver(source.rate_hz, profile, args.detector, audio=source.audio, raw=args.raw)
 
 
 @contextlib.contextmanager

@@ -27,14 +27,7 @@ class PaperReceiver:
     """Streams in constant memory. The events depend on the samples alone, not on how they are cut into blocks."""
 
     def __init__(
-        self,
-        rate_hz: float,
-        profile: Profile,
-        detector: str,
-        *,
-        audio: bool = False,
-        raw: bool = False,
-        frequency_hz: float | None = None,
+        self, rate_hz: float, profile: Profile, detector: str, *, audio: bool = False, raw: bool = False
     ) -> None:
         self._channelizer = Channelizer(rate_hz, audio)
         self._grid, self._raw = Grid(profile), raw
