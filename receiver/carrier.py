@@ -90,7 +90,8 @@ class Carrier:
         line = float(power(bins[0]))
         stands_out = line > max(1.5 * _LOCK * _noise(power(bins)), 1e-6 * float(power(samples.sum() / _FFT)))
         strongest = int(steady.argmax())
-        lone = steady[strongest] > 3 * steady[-strongest] and 0.6 < abs(_BIN_HZ[strongest]) < _CLEAR_HZ / 2
+        reach_hz = max(_CLEAR_HZ / 2 - 3, abs(self.hz) + 5)  # further out, a beacon gets a track of its own
+        lone = steady[strongest] > 3 * steady[-strongest] and 0.3 < abs(_BIN_HZ[strongest]) < reach_hz
         return rest if stands_out and lone else samples
 
 

@@ -56,7 +56,7 @@ class Finder:
     def noise_density(self, hz: float) -> float:
         """N0, from the quieter part of the 10 kHz around `hz`, or of all if that carrier's splatter fills those."""
         near = self._quiet(self._near(hz, 5000))
-        return near if self._line(hz) < 1e4 * near else min(near, self._quiet(slice(0, 2 * self._span)))
+        return near if self._line(hz) < 1e3 * near else min(near, self._quiet(slice(0, 2 * self._span)))
 
     def _quiet(self, near: slice) -> float:
         floors = np.sort(self._floor[near.start // _BLOCK : near.stop // _BLOCK + 1])

@@ -22,7 +22,7 @@ class FrameFinder:
         self._now = 0
         self._since = 0.0  # what came before carried an older message
         self._due: float | None = None  # the end of the next frame, while we are in step with the beacon
-        self._position = b""
+        self.position = b""  # the last position packet
         self._reported = {True: -math.inf, False: -math.inf}  # end of the last position frame, and other frame
 
     def update(self, audio: np.ndarray, now: int, cn0_dbhz: float | None, *, last: bool = False) -> list[bytes]:
@@ -71,16 +71,16 @@ class FrameFinder:
         if is_position and (support[newest + 1 :] < _AGAINST)[rows[newest + 1 :]].any() and len(sure) > 1:
             self._since = ends[newest]
             return []
-        repeat = packet == self._position
+        repeat = packet == self.position
         # A frame that has only begun is left for the next try, if an unreported one came before it.
         end = ends[newest] - (FRAME if words.coverage[newest] < 0.5 and ends[newest] > self._now else 0)
         is_new = end > self._reported[is_position] + FRAME / 2 and self._now - end < (0.5 if repeat else 2) * FRAME
         if is_new:
             self._reported[is_position] = end
         if is_new and is_position and not repeat:
-            if self._position:
+            if self.position:
                 self._since = max(self._since, ends[sure[0]] - FRAME)
-            self._position = packet
-        if self._position:
+            self.position = packet
+        if self.position:
             self._due = end + FRAME * max(1, math.ceil((self._now - end) / FRAME))
         return [packet] if is_new else []

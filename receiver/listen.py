@@ -14,6 +14,7 @@ import numpy as np
 from hw.errors import from_user
 from hw.samples import FORMATS
 from receiver.outputs.fanout import Fanout
+from receiver.outputs.scene import Scene
 from receiver.outputs.words import NOTATIONS
 from receiver.sources import Source, open_source
 
@@ -65,9 +66,17 @@ def run(args: argparse.Namespace) -> int:
             if stop.is_set():
                 break
         outputs.publish(np.empty(0, np.float32), receiver.flush())
-        if not outputs.scene.in_order() and not args.raw:
-            outputs.notify(f"nothing was heard in {outputs.scene.t:.1f} s of {'audio' if source.audio else 'I/Q'}")
+        if not outputs.scene.swept:
+            outputs.notify(_nothing(args, source, outputs.scene))
     return int(outputs.failed)
+
+
+def _nothing(args: argparse.Namespace, source: Source, scene: Scene) -> str:
+    what = "no sweep" if scene.in_order() else "nothing"
+    text = f"{what} was heard in {scene.t:.1f} s of {'audio' if source.audio else 'I/Q'}"
+    if not source.audio and args.source.lower().endswith(".wav"):
+        return f"{text}; if this stereo file holds sound, give --audio"
+    return f"{text}; the sweep must be AM on a carrier" if args.raw and not source.audio else text
 
 
 def _receiver(args: argparse.Namespace, source: Source) -> "Receiver | PaperReceiver":

@@ -27,20 +27,23 @@ class Receiver:
             t = self._advance(spectrum)
             if self._roster:
                 self._roster.update(spectrum)
-            for track in self._tracks:
-                messages = track.messages(t, self._assembler)
-                events += [*track.signal(t), *messages]
+            messages = {track: track.messages(t, self._assembler) for track in self._tracks}
+            events += [event for track in self._originals() for event in (*track.signal(t), *messages[track])]
         return events
 
     def flush(self) -> list[Event]:
         """Call it once, when the input has ended, for the messages in its last seconds."""
         events: list[Event] = []
-        spectra = list(self._channelizer.flush())
+        spectra, originals = list(self._channelizer.flush()), self._originals()
         for spectrum in spectra:
             t = self._advance(spectrum)
-            for track in self._tracks:
-                events += track.messages(t, self._assembler, last=spectrum is spectra[-1])
+            last = spectrum is spectra[-1]
+            messages = {track: track.messages(t, self._assembler, last=last) for track in self._tracks}
+            events += [message for track in originals for message in messages[track]]
         return events
+
+    def _originals(self) -> list[Track]:
+        return [track for track in self._tracks if not any(track.is_copy_of(other) for other in self._tracks)]
 
     def _advance(self, spectrum: Spectrum) -> float:
         for track in self._tracks:

@@ -24,9 +24,13 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
     picture = _spectrogram(audio)
     if (scale := picture.mean()) == 0:
         return None
+    noise = float(np.median(picture[::5])) / np.log(2) / scale
     picture = _contrast(picture / scale)
-    period, deviations = _period(picture)
-    if deviations < _REPEATS:
+    period, deviations, repeating = _period(picture)
+    # Of what is not noise, most repeats in a clean sweep, a tenth in a keyed or unsteady one, and less in speech.
+    # In a short span, more of speech repeats by chance.
+    share = repeating / max(float(picture.var()) - 1.1 * noise**2, 1e-9)
+    if deviations < _REPEATS or share < 0.07 * (10 * _COLUMNS_HZ / len(picture)) ** 0.75:
         return None
     folded = _fold(picture, period)
     columns, peaks = np.arange(len(folded)), folded.argmax(axis=1)
@@ -34,7 +38,9 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
         beside = _fold(_contrast(_spectrogram(quadrature) / scale), period)
         if beside[columns, peaks].sum() > 0.45 * folded[columns, peaks].sum():
             return None
-    return _measure(folded, _COLUMNS_HZ / period)
+    sweep = _measure(folded, _COLUMNS_HZ / period)
+    is_usual = sweep is not None and sweep.high_hz - sweep.low_hz > 600 and 1.8 < sweep.rate_hz < 4.4
+    return sweep if is_usual or share > 0.3 else None
 
 
 def audio_cn0_dbhz(audio: np.ndarray) -> float | None:
@@ -68,19 +74,20 @@ def _combs(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return periods, lags[:, (lags >= 0).any(axis=0)], np.where(lags >= 0, count - lags, 0).sum(axis=1) + 1
 
 
-def _period(picture: np.ndarray) -> tuple[float, float]:
-    """The period in columns, and by how many standard deviations it stands out."""
+def _period(picture: np.ndarray) -> tuple[float, float, float]:
+    """The period in columns, by how many standard deviations it stands out, and the variance that repeats with it."""
     count = len(picture)
     size = 256 * -(-round(1.6 * count) // 256)
     padded = np.zeros((len(_ROWS_HZ), size), np.float32)
     padded[:, :count] = picture.T
-    lagged = np.fft.irfft(power(np.fft.rfft(padded, norm="ortho")).sum(axis=0))
+    lagged = np.fft.irfft(power(np.fft.rfft(padded, norm="ortho")).sum(axis=0)) * size
     lagged[-1] = 0
     periods, lags, products = _combs(count)
     scores = lagged[lags].sum(axis=1) / np.sqrt(products)
     best = int(scores.argmax())
     deviation = lagged[0] / count * np.sqrt(2.2 / len(_ROWS_HZ))  # neighbouring cells share their noise
-    return float(periods[best]), float(scores[best] / (deviation + 1e-30))
+    repeating = scores[best] / np.sqrt(products[best]) / len(_ROWS_HZ)
+    return float(periods[best]), float(scores[best] / (deviation + 1e-30)), float(repeating)
 
 
 def _fold(picture: np.ndarray, period: float) -> np.ndarray:

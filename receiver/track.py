@@ -14,7 +14,7 @@ from receiver.spectrum import Spectrum
 from receiver.sweep import audio_cn0_dbhz, find_sweep
 
 _WITH_SIDEBANDS = 1 + RESCUE.modulation**2 / 2
-_DATA_TICKS, _SWEEP_TICKS, _LOST_TICKS = 17, 7, 15  # how long each finding outlives its evidence
+_DATA_TICKS, _SWEEP_TICKS, _LOST_TICKS = (9, 17), 7, 15  # how long each finding outlives its evidence
 _SHORT_TICKS = 4
 _PAPER = PROFILES["paper-6b8b-128"]
 
@@ -30,7 +30,7 @@ class Track:
         self.carrier = self._detector.carrier if isinstance(self._detector, CoherentDetector) else None
         self._frames = FrameFinder()
         self._ticks = self._locked_at = 0
-        self._decoded_at = self._swept_at = -math.inf
+        self._data_until = self._swept_at = -math.inf
         self._sweep: Sweep | None = None
         self._id: str | None = None
         self._carrier_ratios: deque[float] = deque(maxlen=16)  # carrier power over noise density, tick by tick
@@ -47,13 +47,22 @@ class Track:
 
     @property
     def kind(self) -> Literal["data", "sweep", "carrier"]:
-        if self._ticks - self._decoded_at < _DATA_TICKS:
+        if self._ticks < self._data_until:
             return "data"
         return "sweep" if self._ticks - self._swept_at < _SWEEP_TICKS else "carrier"
 
     @property
     def is_transmitter(self) -> bool:
         return self.kind != "carrier" or (self.carrier is not None and not self.doubt)
+
+    @property
+    def power(self) -> float:
+        return self._detector.power
+
+    def is_copy_of(self, other: "Track") -> bool:
+        """An overloaded radio repeats a strong beacon at other frequencies, frame for frame."""
+        same = self.kind == other.kind == "data" and self._frames.position == other._frames.position
+        return same and other.power > 3 * self.power
 
     def update(self, spectrum: Spectrum) -> None:
         self._detector.update(spectrum)
@@ -68,7 +77,9 @@ class Track:
         packets = self._frames.update(self._detector.audio, self._ticks * HOP, self._best_dbhz(), last=last)
         reports = [report for packet in packets if (report := assembler.add(packet, t, self._number))]
         if reports:
-            self._decoded_at, self._id = self._ticks, reports[-1].id
+            cn0_dbhz = self._best_dbhz()
+            is_weak = cn0_dbhz is not None and cn0_dbhz < 28  # then frames are missed, and a gap means little
+            self._data_until, self._id = self._ticks + _DATA_TICKS[is_weak], reports[-1].id
         return [Message(report=report, **self._heard(t)) for report in reports]
 
     def signal(self, t: float) -> list[Signal]:
@@ -79,7 +90,8 @@ class Track:
         sweep = self._sweep if self.kind == "sweep" else None
         level_db = _db(self._detector.power * self._sideband_gain())
         hint = _hint(sweep) if sweep else None
-        return [Signal(kind=self.kind, level_db=level_db, id=self._id, sweep=sweep, hint=hint, **self._heard(t))]
+        name = self._id if self.kind == "data" else None
+        return [Signal(kind=self.kind, level_db=level_db, id=name, sweep=sweep, hint=hint, **self._heard(t))]
 
     def _heard(self, t: float) -> dict[str, Any]:
         if self.carrier:

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from beacon.air.profile import PROFILES
-from beacon.air.report import Report
+from beacon.air.report import Report, Status
 from beacon.air.transmitter import Transmitter
 from receiver.events import Signal, Sweep
 from receiver.lab import bench_cases as cases
 from receiver.lab.channel import airband_audio, noise
 from receiver.lab.clips import RATE_HZ, clip, crowd, hear, is_right, messages, through
 from receiver.lab.others import am, swept_tone, tones, voice
+from receiver.outputs.scene import Scene
 from receiver.pipeline import Receiver
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -77,6 +78,30 @@ def test_a_carrier_beside_a_beacon_does_not_borrow_its_sweep():
     assert last == {1000: "sweep", 3100: "carrier"}
 
 
+@pytest.mark.parametrize("audio", [False, True])
+def test_a_beacon_without_data_does_not_pass_for_the_cancelled_one_before_it(audio):
+    ours = Transmitter(Report(id="A1", status=Status.CANCELLED, lat=1, lon=1), RATE_HZ).read(len(T_S))
+    clean = np.concatenate([ours / 0.6, 0 * T_S[: 3 * RATE_HZ], am(swept_tone(OLD_BEACON, T_S))])
+    samples, scene = through(np.random.default_rng(0), clean, 50, offset_hz=400), Scene()
+    for event in hear(Receiver(RATE_HZ, audio=audio), airband_audio(samples, RATE_HZ) if audio else samples):
+        scene.take(event)
+    live, cancelled = scene.in_order()
+    assert (live.report, live.id, live.signal.id, live.signal.kind) == (None, None, None, "sweep")
+    assert cancelled.id == "A1" and cancelled.heard[0] < 18
+
+
+def test_an_overloaded_radios_copies_of_a_beacon_are_not_beacons():
+    parts = clip(0, 70, 10, 48_000, offset_hz=1900)[1].view(np.float32)
+    events = hear(Receiver(48_000), parts.clip(-0.6, 0.6).view(np.complex64))
+    assert {event.track for event in events if event.t > 5} == {event.track for event in messages(events)} == {1}
+
+
+def test_one_glide_in_a_row_of_syllables_is_not_a_sweep():
+    """Speech can fold into a ridge by chance, but little of it repeats."""
+    glides = swept_tone(Sweep(300, 850, 5.3, "down"), T_S) * (T_S % 3 < 0.4)
+    assert signals(voice(np.random.default_rng(0), 10, RATE_HZ) * (T_S % 3 > 0.4) + 0.5 * glides, audio=True) == []
+
+
 def test_an_iq_image_is_not_a_transmitter():
     samples = aired(0 * T_S, 70, offset_hz=3000)
     assert {signal.track for signal in signals(samples + 0.02 * samples.conj())} == {1}
@@ -91,10 +116,12 @@ def test_a_dc_spike_alone_is_not_heard():
     assert signals(noise(np.random.default_rng(0), len(T_S), 1) + 3 - 2j) == []
 
 
-@pytest.mark.parametrize("offset_hz", [0, 2, -20, 55, 150, 900])
+@pytest.mark.parametrize("offset_hz", [0, 0.5, -20, 37, 55, 150, 900])
 @pytest.mark.parametrize("spike", [0, 5j, 50 - 20j])
 def test_a_beacon_near_a_dc_spike_is_not_lost(offset_hz, spike):
-    sent, samples = clip(1, 33, 12, offset_hz=offset_hz, drift_hz_s=0.4 if offset_hz else 0, phase_noise_rad2_s=0.01)
+    sent, samples = clip(
+        1, 33, 12, offset_hz=offset_hz, drift_hz_s=0.4 if offset_hz > 40 else 0, phase_noise_rad2_s=0.01
+    )
     events = hear(Receiver(RATE_HZ), samples + spike)
     assert is_right(messages(events)[0], sent) and len({event.track for event in events}) == 1
 

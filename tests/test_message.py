@@ -135,7 +135,36 @@ def test_two_beacons_keep_their_own_details(ids):
 def test_a_beacon_that_returns_keeps_its_text():
     assembler = Assembler()
     assemble(everything(replace(HOME, text="stay")), assembler)
-    assert assembler.add(position_packet(replace(HOME, lat=50)), 60, track=2).text == "stay"
+    assert assembler.add(position_packet(replace(HOME, lat=50)), 20, track=2).text == "stay"
+    assemble(everything(replace(HOME, text="go")), assembler, 21, track=3)
+    assert assembler.add(position_packet(HOME), 45, track=4).text == "go"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "times_s", "kept"),
+    [
+        ({}, {"lat": 50}, [40, 80], True),
+        ({}, {"status": Status.CANCELLED}, [3], True),
+        ({"status": Status.TEST}, {"status": Status.DISTRESS}, [3], False),
+        ({"status": Status.CANCELLED}, {"status": Status.DISTRESS}, [3], False),
+        ({}, {}, [60], False),
+        ({}, {}, range(10, 320, 10), False),
+        ({"id": None}, {"lat": 50}, [3], False),
+    ],
+)
+def test_details_do_not_outlive_their_alert(before, after, times_s, kept):
+    old, assembler = replace(HOME, text="drill", battery_percent=9, **before), Assembler()
+    assert assemble(everything(old), assembler)[-1] == old
+    got = [assembler.add(position_packet(replace(old, **after)), t) for t in times_s][-1]
+    assert (got.text, got.battery_percent) == (("drill", 9) if kept else (None, None))
+
+
+def test_beacons_with_equal_position_frames_keep_their_own_texts():
+    assembler = Assembler()
+    for track in (1, 2):
+        assembler.add(position_packet(HOME), 0, track)
+    assembler.add(detail_packets(replace(HOME, text="one"))[0], 3, 1)
+    assert [assembler.add(position_packet(HOME), 6, track).text for track in (1, 2)] == ["one", None]
 
 
 def test_a_detail_never_brings_back_an_old_position_but_waits_for_the_new_one():

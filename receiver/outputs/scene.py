@@ -62,6 +62,7 @@ class Scene:
     ) -> None:
         self.replay, self.clock, self._started_utc_s = replay, clock, started_utc_s
         self.t = 0.0
+        self.swept = False  # whether more than bare carriers has been heard
         self.own: tuple[float, float] | None = None
         self.chosen: Contact | None = None
         self.by_track: dict[int, Contact] = {}
@@ -97,7 +98,12 @@ class Scene:
         if not isinstance(event, Signal | Message):
             return
         now = (event.t, self.clock())
-        contact = self._find(event.track, event.id if isinstance(event, Signal) else event.report.id, now)
+        self.swept |= isinstance(event, Message) or event.kind != "carrier"
+        name = event.id if isinstance(event, Signal) else event.report.id
+        known = self.by_track.get(event.track)
+        if known and known.report and (event.kind != "data" if isinstance(event, Signal) else name != known.id):
+            del self.by_track[event.track]  # what is on that frequency now must not pass for the beacon that was
+        contact = self._find(event.track, name, now)
         contact.heard = (max(event.t, contact.heard[0]), now[1])
         if isinstance(event, Message):
             contact.report = event.report

@@ -145,7 +145,8 @@ class PaperReceiver:
             low_hz, high_hz = sorted(map(float, (profile.start_hz, profile.end_hz)))
             direction: Literal["down", "up"] = "up" if profile.slope_hz_s > 0 else "down"
             kind, sweep = "sweep", Sweep(low_hz, high_hz, float(profile.sweep_rate_hz), direction)
-        return [Signal(t=self._now_s(), kind=kind, level_db=self._level_db, id=self._id, sweep=sweep, **self._heard)]
+        name = self._id if kind == "data" else None
+        return [Signal(t=self._now_s(), kind=kind, level_db=self._level_db, id=name, sweep=sweep, **self._heard)]
 
     def _now_s(self) -> float:
         return round(min(self._ticks * TICK_S, self._samples / self._second), 3)
