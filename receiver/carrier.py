@@ -12,7 +12,7 @@ _COUNT = TICKS * _HOP
 _FFT = 1024
 _T_S = (np.arange(_COUNT) - _COUNT) / RATE_HZ  # 0 is the end of the newest tick
 _FAST = np.geomspace(2.2, 28, 7)
-_DRIFTS_HZ_S = np.concatenate([np.linspace(-1.5, 1.5, 13), _FAST, -_FAST])
+_DRIFTS_HZ_S = np.concatenate([-_FAST[::-1], np.linspace(-1.5, 1.5, 13), _FAST])
 _DECHIRPS = turn(-_DRIFTS_HZ_S[:, None] / 2 * _T_S**2)
 _BIN_HZ = np.fft.fftfreq(_FFT, 1 / RATE_HZ)
 _SMOOTHERS = (1 / (1 + np.abs(_BIN_HZ / np.geomspace(0.25, 64, 12)[:, None]) ** 3)).astype(np.float32)
@@ -21,6 +21,7 @@ _SPREAD = 2.6 * _SMOOTHERS.sum(axis=1)  # 2 in theory, but the ends of the fit m
 _NOISE_GAIN = (_SMOOTHERS**2).mean(axis=1)
 _END_GAIN = power(np.fft.ifft(_SMOOTHERS * np.fft.fft(np.ones(_COUNT), _FFT))[:, _COUNT - _HOP : _COUNT]).mean(axis=1)
 _EDGES = taper(RATE_HZ, 12)
+_ALL_DRIFTS = slice(0, len(_DRIFTS_HZ_S))
 _CLEAR_HZ = GUARD_HZ + 14  # a cut centred here leaves 0 Hz outside
 _LOCK = 19.0  # a fitted line over the noise in its bin; noise alone gets there in about one fit of 10,000
 
@@ -35,6 +36,7 @@ class Carrier:
         self.heard = False  # and so does the newest tick
         self._band = Band(RATE_HZ, TICKS)
         self._ticks = 0
+        self._drifts = _ALL_DRIFTS
         self._drift_hz_s = self._fit_hz = self._fit_drift_hz_s = 0.0
         self._gain: np.ndarray = np.zeros(_COUNT, np.complex64)
 
@@ -55,7 +57,7 @@ class Carrier:
         self._band.push(spectrum.cut(centre_hz - GUARD_HZ, RATE_HZ) * _EDGES, centre_hz - GUARD_HZ)
         self._ticks += 1
         samples = self._without_spike(self._band.samples) if abs(centre_hz) <= GUARD_HZ else self._band.samples
-        drift, peak, bins = _fit(samples)
+        drift, peak, bins = _fit(samples, self._drifts)
         powers = power(bins)
         noise = _noise(powers)
         # Stein's estimate of each smoother's error: narrow for a weak, steady carrier, wide in fades and Doppler.
@@ -67,6 +69,8 @@ class Carrier:
         passed = noise * _FFT**2 / min(self._ticks * _HOP, _COUNT) * _NOISE_GAIN[width]
         self.power = max(0.0, float(power(self._gain[-_HOP:]).mean() / _END_GAIN[width] - passed))
         self.heard = self.locked and self.power > 2 * passed
+        is_sure = self.heard and powers[0] > 15 * _LOCK * noise  # then the next drift is close to this one
+        self._drifts = slice(max(0, drift - 2), drift + 3) if is_sure else _ALL_DRIFTS
         if self.heard:
             self.hz, self._drift_hz_s = float(self._fit_hz), float(self._fit_drift_hz_s)
 
@@ -85,7 +89,7 @@ class Carrier:
         filled = rest[max(0, _COUNT - self._ticks * _HOP + _HOP // 4) :]
         rest[: _COUNT - len(filled)] = 0
         filled -= filled.mean()
-        bins = _fit(rest)[2]
+        bins = _fit(rest, self._drifts)[2]
         steady = power(np.fft.fft(rest, _FFT))
         line = float(power(bins[0]))
         stands_out = line > max(1.5 * _LOCK * _noise(power(bins)), 1e-6 * float(power(samples.sum() / _FFT)))
@@ -95,13 +99,13 @@ class Carrier:
         return rest if stands_out and lone else samples
 
 
-def _fit(samples: np.ndarray) -> tuple[int, int, np.ndarray]:
+def _fit(samples: np.ndarray, drifts: slice) -> tuple[int, int, np.ndarray]:
     """The best drift and bin, and the dechirped spectrum with that bin moved to 0."""
-    padded = np.zeros((len(_DECHIRPS), _FFT), np.complex64)
-    np.multiply(samples, _DECHIRPS, out=padded[:, :_COUNT])
+    padded = np.zeros((len(_DECHIRPS[drifts]), _FFT), np.complex64)
+    np.multiply(samples, _DECHIRPS[drifts], out=padded[:, :_COUNT])
     spectra = fft(padded)
     drift, peak = divmod(int(np.abs(spectra).argmax()), _FFT)
-    return drift, peak, np.concatenate([spectra[drift, peak:], spectra[drift, :peak]])
+    return drifts.start + drift, peak, np.concatenate([spectra[drift, peak:], spectra[drift, :peak]])
 
 
 def _noise(powers: np.ndarray) -> float:

@@ -7,7 +7,7 @@ repeats by plain addition.
 import numpy as np
 
 from receiver.carrier import Carrier
-from receiver.spectrum import TICK_S, Band, Spectrum, power, shift_in, taper
+from receiver.spectrum import TICK_S, Band, Recent, Spectrum, power, taper
 
 RATE_HZ = 1920  # 16 samples a `rescue` chip
 HOP = round(RATE_HZ * TICK_S)
@@ -24,7 +24,7 @@ class AudioInput:
     """For audio that a radio has detected already."""
 
     def __init__(self) -> None:
-        self.audio = np.zeros(HISTORY_TICKS * HOP, np.complex64)
+        self.audio = Recent(HISTORY_TICKS * HOP)
         self.quadrature = None
         self.power, self.heard = 0.0, False
         self._band = Band(RATE_HZ, 1)
@@ -37,8 +37,7 @@ class AudioInput:
         usual = np.sort(groups)[-len(groups) // 4] + 1e-35
         weights = np.minimum(1, 8 * usual / (groups + 1e-35)) / np.sqrt(usual * WIDTH_HZ)  # whistles are turned down
         self._band.push(bins * _EDGES * np.repeat(weights, _GROUP), LOW_HZ)
-        shift_in(self.audio, HOP)
-        self.audio[-HOP:] = _limited(self._band.samples)
+        self.audio.advance(HOP, self._band.samples * _limiter(self._band.samples))
 
 
 class CoherentDetector:
@@ -46,8 +45,7 @@ class CoherentDetector:
 
     def __init__(self, hz: float) -> None:
         self.carrier = Carrier(hz)
-        self.audio = np.zeros(HISTORY_TICKS * HOP, np.complex64)
-        self.quadrature = np.zeros(QUADRATURE_TICKS * HOP, np.complex64)
+        self.audio, self.quadrature = Recent(HISTORY_TICKS * HOP), Recent(QUADRATURE_TICKS * HOP)
         self._upper, self._lower = Band(RATE_HZ, _REVISED_TICKS), Band(RATE_HZ, _REVISED_TICKS)
         self._axis = 1 + 0j
         self.power, self.heard = 0.0, False
@@ -60,9 +58,10 @@ class CoherentDetector:
         if self.carrier.is_dc:
             reference = self._turned_to_sidebands(reference)
         upper, lower = self._upper.samples * reference.conj(), self._lower.samples.conj() * reference
-        for stream, newest in ((self.audio, upper + lower), (self.quadrature, upper - lower)):
-            shift_in(stream, HOP)
-            stream[-len(newest) :] = _limited(newest)
+        audio = upper + lower
+        gain = _limiter(audio)
+        self.audio.advance(HOP, audio * gain)
+        self.quadrature.advance(HOP, (upper - lower) * gain)
 
     def _cut_sidebands(self, spectrum: Spectrum, hz: int) -> None:
         """Our own sidebands mirror each other. What stands out on one side only is a neighbour, and is turned down."""
@@ -89,11 +88,10 @@ class CoherentDetector:
         return reference
 
 
-def _limited(audio: np.ndarray) -> np.ndarray:
-    """A clean signal has a power near 1. What is far louder is a click, or the edge of a step in level."""
-    pieces = audio.reshape(-1, 64)
-    parts = pieces.view(np.float32)
-    return (pieces * (np.maximum(np.einsum("ps,ps->p", parts, parts) / 128, 1) ** -0.5)[:, None]).ravel()
+def _limiter(audio: np.ndarray) -> np.ndarray:
+    """A gain for each sample. A clean signal has a power near 1; far louder is a click, or a step in level."""
+    parts = audio.view(np.float32).reshape(-1, 128)
+    return np.repeat(np.maximum(np.einsum("ps,ps->p", parts, parts) / 128, 1) ** -0.5, 64)
 
 
 def _groups(bins: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What the receiver reports. `t` is seconds into the input, and `None` is a value that is not known."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from beacon.air.report import Report
@@ -55,6 +55,8 @@ Event = Signal | Message | Bits
 
 def as_json(event: Event) -> dict[str, Any]:
     """The event as `listen --json` prints it."""
-    fields = asdict(event)
+    fields = {
+        name: dict(vars(value)) if isinstance(value, Report | Sweep) else value for name, value in vars(event).items()
+    }
     report = fields.pop("report", {})
     return {"event": type(event).__name__.lower(), "t": fields.pop("t"), **report, **fields}

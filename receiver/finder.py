@@ -22,6 +22,7 @@ class Finder:
         self._mean = np.zeros(2 * self._span, np.float32)
         self._floor = np.zeros(2 * self._span // _BLOCK, np.float32)
         self._ticks = 0
+        self._quiets: dict[tuple[int, int], float] = {}
 
     def update(self, spectrum: Spectrum, taken: Sequence[tuple[float, int]]) -> list[int]:
         """New lines, strongest first, outside what is `taken`: frequencies, each with its reach."""
@@ -30,6 +31,7 @@ class Finder:
         # So high a quantile lands on the teeth of a sweep's comb of lines, which then do not stand out.
         floor = np.sort(blocks, axis=1)[:, -_BLOCK // 8] / 2.14 + max(_RANGE * powers.max(), 1e-35)
         self._ticks += 1
+        self._quiets.clear()
         weight = max(1 / self._ticks, 0.25)
         self._floor += weight * (floor - self._floor)
         np.clip(self._floor, floor / 2, floor * 2, out=self._floor)  # follow a step in the noise at once
@@ -55,13 +57,15 @@ class Finder:
 
     def noise_density(self, hz: float) -> float:
         """N0, from the quieter part of the 10 kHz around `hz`, or of all if that carrier's splatter fills those."""
-        near = self._quiet(self._near(hz, 5000))
+        near = self._quiet(self._near(round(hz, -3), 5000))
         return near if self._line(hz) < 1e3 * near else min(near, self._quiet(slice(0, 2 * self._span)))
 
     def _quiet(self, near: slice) -> float:
-        floors = np.sort(self._floor[near.start // _BLOCK : near.stop // _BLOCK + 1])
-        scatter = 0.17 / np.sqrt(min(self._ticks, 7))  # of one block's floor; the lower quartile is biased by it
-        return float(floors[len(floors) // 4]) / (1 - 0.67 * scatter) / _BIN_HZ
+        if (key := (near.start, near.stop)) not in self._quiets:
+            floors = np.sort(self._floor[near.start // _BLOCK : near.stop // _BLOCK + 1])
+            scatter = 0.17 / min(self._ticks, 7) ** 0.5  # of one block's floor; the lower quartile is biased by it
+            self._quiets[key] = float(floors[len(floors) // 4]) / (1 - 0.67 * scatter) / _BIN_HZ
+        return self._quiets[key]
 
     def is_echo(self, hz: float, carriers_hz: Sequence[float]) -> bool:
         """Whether this line may be a stronger carrier's sideband (it has a twin across it), I/Q image or spur."""
@@ -74,7 +78,7 @@ class Finder:
                 return True
             twins = [self._line(2 * carrier_hz - hz + slip_hz) for slip_hz in (-1, 0, 1)]
             twin = min(max(own, min(twins)), max(twins))
-            scatter = np.sqrt(4 * noise * own / min(self._ticks, 7))
+            scatter = (4 * noise * own / min(self._ticks, 7)) ** 0.5
             if abs(own - twin) < 0.37 * max(own, twin) - 3 * noise + 2.5 * scatter:
                 return True
         return False
@@ -82,7 +86,7 @@ class Finder:
     def _line(self, hz: float) -> float:
         if abs(hz) > self._span and self._span < SPAN_HZ:
             hz -= np.sign(hz) * 2 * self._span
-        return float(self._mean[self._near(hz, 4)].sum())
+        return sum(self._mean[self._near(hz, 4)].tolist())
 
     def _near(self, hz: float, reach_hz: int) -> slice:
         at = round(hz) + self._span

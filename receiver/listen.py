@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
     stop = threading.Event()
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(contextlib.closing(open_source(args)))

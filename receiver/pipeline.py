@@ -28,7 +28,8 @@ class Receiver:
             if self._roster:
                 self._roster.update(spectrum)
             messages = {track: track.messages(t, self._assembler) for track in self._tracks}
-            events += [event for track in self._originals() for event in (*track.signal(t), *messages[track])]
+            for track in self._originals():
+                events += [*track.signal(t), *messages[track]]
         return events
 
     def flush(self) -> list[Event]:

@@ -31,6 +31,25 @@ class Spectrum:
         return bins * turn(np.arange(low_hz, low_hz + count) * self.late_s) if self.late_s else bins
 
 
+class Recent:
+    """The newest `length` samples of a stream. Spare room saves moving them all at every step."""
+
+    def __init__(self, length: int) -> None:
+        self._buffer = np.zeros(length + length // 4, np.complex64)
+        self._length = self._end = length
+
+    @property
+    def samples(self) -> np.ndarray:
+        return self._buffer[self._end - self._length : self._end]
+
+    def advance(self, count: int, newest: np.ndarray) -> None:
+        """Move on by `count` samples. `newest` holds those, after any earlier ones that it revises."""
+        if self._end + count > len(self._buffer):
+            self._buffer[: self._length], self._end = self.samples, self._length
+        self._end += count
+        self._buffer[self._end - len(newest) : self._end] = newest
+
+
 class Band:
     """Cuts of successive spectra, joined into the last `ticks` ticks of a stream.
 

@@ -24,7 +24,7 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
     picture = _spectrogram(audio)
     if (scale := picture.mean()) == 0:
         return None
-    noise = float(np.median(picture[::5])) / np.log(2) / scale
+    noise = _noise(picture[::5]) / scale
     picture = _contrast(picture / scale)
     period, deviations, repeating = _period(picture)
     # Of what is not noise, most repeats in a clean sweep, a tenth in a keyed or unsteady one, and less in speech.
@@ -44,11 +44,16 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
 
 
 def audio_cn0_dbhz(audio: np.ndarray) -> float | None:
-    """The C/N0 at which coherent detection would give this audio. A sweep fills few cells, so the median is noise."""
+    """The C/N0 at which coherent detection would give this audio."""
     picture = _spectrogram(audio)[:, 4:-4]
-    noise = float(np.median(picture)) / np.log(2)
+    noise = _noise(picture)
     excess = float(picture.mean()) / noise - 1 if noise else 0
     return round(float(10 * np.log10(excess * picture.shape[1] * _ROW_HZ / 0.311)), 1) if excess > 0.15 else None
+
+
+def _noise(picture: np.ndarray) -> float:
+    """A sweep fills few cells, so the median cell is noise."""
+    return float(np.sort(picture, axis=None)[picture.size // 2]) / np.log(2)
 
 
 def _spectrogram(audio: np.ndarray) -> np.ndarray:

@@ -46,8 +46,8 @@ def _variance(frames: np.ndarray) -> np.ndarray:
     return np.repeat((sweeps + 0.02 * sweeps.mean() + 1e-30).astype(np.float32), _PIECE)
 
 
-def find_timing(audio: np.ndarray, eager: bool) -> Timing | None:
-    """The audio may start anywhere in a frame. `eager` takes even a doubtful peak."""
+def find_timing(audio: np.ndarray, least: float, eager: bool) -> Timing | None:
+    """The audio may start anywhere in a frame. The peak must be `least` times the mean; `eager` takes any."""
     frames = np.concatenate([np.zeros(-len(audio) % FRAME, np.complex64), audio]).reshape(-1, FRAME)
     rows = fft(frames)[:, _PASSBAND] * _MATCHED
     stretches, delays = _stretches(len(audio) // FRAME)
@@ -60,9 +60,11 @@ def find_timing(audio: np.ndarray, eager: bool) -> Timing | None:
     heights = power(np.fft.ifft(padded)) / _variance(frames)
     best, lag = divmod(int(heights.argmax()), FRAME)
     around = np.roll(heights[best], 8 - lag)
-    noise_peak = heights[best].mean() * np.log(heights.size / 2)
+    mean, rival = around.mean(), around[17:].max()
+    noise_peak = mean * np.log(heights.size / 2)
     # Another sweep, or a tone, gives many peaks of one height.
-    if around[8] <= (0.5 if eager else 1.15) * max(noise_peak, around[17:].max()):
+    needed = max(least * mean, 1.15 * max(noise_peak, rival), 2 * rival - noise_peak)
+    if around[8] <= (0 if eager else needed):
         return None
     left, top, right = np.sqrt(around[7:10])
     lag_fraction = float((right - left) / (4 * top - 2 * left - 2 * right + 1e-30))

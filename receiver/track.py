@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, Literal
 
+import numpy as np
+
 from beacon.air.profile import PROFILES, RESCUE
 from receiver.assembler import Assembler
 from receiver.demodulate import HOP, QUADRATURE_TICKS, AudioInput, CoherentDetector
@@ -74,10 +76,13 @@ class Track:
         self._carrier_ratios.append(self._detector.power / noise_density)
 
     def messages(self, t: float, assembler: Assembler, *, last: bool = False) -> list[Message]:
-        packets = self._frames.update(self._detector.audio, self._ticks * HOP, self._best_dbhz(), last=last)
+        cn0_dbhz = self._best_dbhz()
+        # Another make's sweep hides no weak frames of ours, so it is searched as lightly as a strong signal.
+        foreign = self.kind == "sweep" and self._sweep and abs(self._sweep.rate_hz - RESCUE.sweep_rate_hz) > 0.1
+        audio, now = self._detector.audio.samples, self._ticks * HOP
+        packets = self._frames.update(audio, now, 50 if foreign else cn0_dbhz, last=last)
         reports = [report for packet in packets if (report := assembler.add(packet, t, self._number))]
         if reports:
-            cn0_dbhz = self._best_dbhz()
             is_weak = cn0_dbhz is not None and cn0_dbhz < 28  # then frames are missed, and a gap means little
             self._data_until, self._id = self._ticks + _DATA_TICKS[is_weak], reports[-1].id
         return [Message(report=report, **self._heard(t)) for report in reports]
@@ -98,7 +103,7 @@ class Track:
             ratio = self._carrier_ratios[-1] * self._sideband_gain()
             offset_hz, cn0_dbhz = round(self.hz, 1) + 0.0, _db(ratio) if ratio else None
         else:
-            offset_hz, cn0_dbhz = None, audio_cn0_dbhz(self._detector.audio[-2 * HOP :])
+            offset_hz, cn0_dbhz = None, audio_cn0_dbhz(self._detector.audio.samples[-HOP:])
         return {"t": t, "track": self._number, "offset_hz": offset_hz, "cn0_dbhz": cn0_dbhz}
 
     def _sideband_gain(self) -> float:
@@ -111,17 +116,22 @@ class Track:
 
     def _look_for_sweep(self) -> None:
         """A strong sweep shows in a short span, which is quick to search; a weak one needs ten seconds."""
-        if self._ticks < 3 or self._ticks - self._swept_at < 3:
+        if self._ticks < 3 or self._ticks - self._swept_at < 4:
             return
         cn0_dbhz = self._best_dbhz()
-        spans = [_SHORT_TICKS] if cn0_dbhz is None or cn0_dbhz > 29 else []
-        if (cn0_dbhz is None or cn0_dbhz > 18) and self._ticks % (2 if cn0_dbhz and cn0_dbhz < 34 else 4) == 0:
+        audio, quadrature = self._detector.audio.samples, self._detector.quadrature
+        spans = [_SHORT_TICKS] if quadrature is None or _energy(audio) > 1.06 * _energy(quadrature.samples) else []
+        if (cn0_dbhz is None or cn0_dbhz > 19) and self._ticks % (2 if self._ticks < QUADRATURE_TICKS else 4) == 0:
             spans.append(QUADRATURE_TICKS)
-        audio, quadrature = self._detector.audio, self._detector.quadrature
         for count in sorted({min(span, self._ticks) * HOP for span in spans}):
-            if sweep := find_sweep(audio[-count:], None if quadrature is None else quadrature[-count:]):
+            if sweep := find_sweep(audio[-count:], None if quadrature is None else quadrature.samples[-count:]):
                 self._sweep, self._swept_at = sweep, self._ticks
                 return
+
+
+def _energy(stream: np.ndarray) -> float:
+    newest = stream[-_SHORT_TICKS * HOP :]
+    return float(np.vdot(newest, newest).real)
 
 
 def _db(ratio: float) -> float:

@@ -16,6 +16,7 @@ _WORD = SWEEP // _PLACES
 _SYNC_WORDS = np.arange(len(SYNC))
 _NOISE = RATE_HZ / WIDTH_HZ / 2  # variance of a correlation's real part, for audio of power 1
 _AMPLITUDE = 3.3  # of a correlation over its noise near the threshold: the only place where the scale matters
+_PLAINLY = 9  # standard deviations: far surer than a CRC
 _DELAYS = np.linspace(-0.6, 0.6, 13)[:, None]  # samples
 _PHASES = turn(np.arange(32) / 32)
 _QUARTERS = turn(-np.arange(4) / 8)
@@ -70,12 +71,17 @@ class Words:
         order = [slots != slot for slot in np.argsort(-doubt) if slot < len(slots)]
         return order[:2] if doubt.max() > 0 else [slots >= 0, order[0]]
 
-    def decode(self, rows: np.ndarray) -> bytes | None:
-        """Add up these rows, settle phase and timing on the sum, and decode it."""
+    def decode(self, rows: np.ndarray, expected: bytes) -> bytes | None:
+        """Add up these rows, settle phase and timing on the sum, and decode it, unless it is plainly as `expected`."""
         scale = np.float32(_AMPLITUDE / np.sqrt(self._variance[rows].sum(axis=0).mean() + 1e-30))
         self._align_by_sum(rows, scale)
+        strongest = np.abs(evidence := self._evidence(rows) * scale).max(axis=1)
+        if expected:
+            found = self._match(expected)[rows].sum() * scale
+            if found > max(0.6 * strongest.sum(), _PLAINLY * _AMPLITUDE * np.sqrt(SYMBOLS)):
+                return expected
         # The mean log-likelihood ratio of a codeword to noise: +1.5 at the threshold, and below 0 for noise or voice.
-        if _log_mean_exp(np.abs(self._evidence(rows) * scale)).mean() - np.log(2) - _AMPLITUDE**2 / 2 < -0.7:
+        if _log_mean_exp(np.abs(evidence)).mean() - np.log(2) - _AMPLITUDE**2 / 2 < -0.7:
             return None
         if rows.sum() > 2:
             self._align_by_repeats(rows, scale)
@@ -83,11 +89,13 @@ class Words:
 
     def support(self, packet: bytes, rows: np.ndarray) -> np.ndarray:
         """For every row, the log-likelihood ratio that it holds this packet, as strongly as `rows` do, or another."""
-        symbols = to_symbols(packet)
-        found = (self._correlations[:, np.arange(SYMBOLS), symbols].real * _signs(symbols))[:, CODED].sum(axis=1)
-        variance = self._variance[:, CODED].sum(axis=1)
+        found, variance = self._match(packet), self._variance[:, CODED].sum(axis=1)
         gain = found[rows].sum() / (variance[rows].sum() + 1e-30)
         return gain * found - gain**2 * variance / 2
+
+    def _match(self, packet: bytes) -> np.ndarray:
+        symbols = to_symbols(packet)
+        return (self._correlations[:, np.arange(SYMBOLS), symbols].real * _signs(symbols))[:, CODED].sum(axis=1)
 
     def _evidence(self, rows: np.ndarray) -> np.ndarray:
         return self._correlations[rows, len(SYNC) :].real.sum(axis=0)

@@ -1,5 +1,6 @@
 """CPU time and peak memory of the real programs, each as a whole process."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -71,8 +72,10 @@ def _write(path: Path, beacons: int, cn0_dbhz: float) -> None:
 
 def _cost(words: list[str], blocks: Iterable[bytes] = ()) -> tuple[float, float]:
     """CPU seconds and peak megabytes."""
-    pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-S", "-c", _METER, *words], stdin=pipe, stdout=pipe, stderr=pipe) as meter:
+    pipe, environment = subprocess.PIPE, os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as when installed
+    with subprocess.Popen(
+        [sys.executable, "-S", "-c", _METER, *words], stdin=pipe, stdout=pipe, stderr=pipe, env=environment
+    ) as meter:
         assert meter.stdin is not None
         meter.stdin.writelines(blocks)
         printed, complaint = meter.communicate()
