@@ -5,7 +5,8 @@ import re
 
 EARTH_RADIUS_M = 6_371_008.8
 
-_SPELLINGS = str.maketrans(dict.fromkeys("°º˚'′’‘´\"″”“:()[]", " ") | dict.fromkeys("−–", "-"))
+_MARKS = "°'\""  # in the order of their places
+_SPELLINGS = str.maketrans("º˚′’‘´″”“−–()[]", "°°''''\"\"\"--    ")
 _PART = re.compile(r"([NSEW]?) ?([+-]?) ?((?:\d+[ -]){0,2}(?:\d+\.?\d*|\.\d+)) ?([NSEW]?)", re.ASCII)
 _EXAMPLE = "write it like 49.01194 8.41167 or 49°00.716'N 8°24.700'E"
 
@@ -52,7 +53,10 @@ def _seen_from(lat1: float, lon1: float, lat2: float, lon2: float) -> tuple[floa
 
 def _clean(text: str, *, pair: bool) -> str:
     text = re.sub(r"^\s*GEO:|\b(NORTH|SOUTH|EAST|WEST)\b", lambda word: (word[1] or " ")[0], text.upper())
-    text = " ".join(text.translate(_SPELLINGS).split())
+    text = re.sub(r"^(['\"])(.*)\1$", r"\2", text.translate(_SPELLINGS).replace("''", '"').strip())  # in quotes
+    text = re.sub(r"(?<=\d): ?(?=\d)", "-", text).replace(":", " ")
+    text = re.sub(rf"\s*([{_MARKS}])(\.\d+)?", r"\2\1 ", text)  # charts write 00'.716
+    text = " ".join(text.split())
     if "." not in text and not (pair and re.fullmatch(r"[+-]?\d+,\d+|.*\d,\d+,\d.*", text)):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # decimal commas
     return text
@@ -64,16 +68,30 @@ def _halves(text: str) -> list[str]:
         half = "([NSEW][^NSEW]+)" if text[0] in "NSEW" else "([^NSEW]+[NSEW])"
         found = re.fullmatch(half * 2, text)
         return list(found.groups()) if found else []
+    if re.fullmatch(r"[+-]?\d+[ ,]0\d(\.\d*)?", text):  # looks like one angle: 49 00.716, or 49,05
+        return []
     if re.search("[,;/]", text):
         return re.split("[,;/]", text)
     words = re.sub("([+-]) ", r"\1", text).split()
-    middle, odd = divmod(len(words), 2)
-    return [] if odd or not words else [" ".join(words[:middle]), " ".join(words[middle:])]
+    ways = [[" ".join(words[:cut]), " ".join(words[cut:])] for cut in range(1, min(len(words), 4))]
+    if re.search(f"[{_MARKS}]", text):
+        ways = [way for way in ways if all(map(_angle, way)) and not _angle(" ".join(words))]
+    else:
+        ways = [way for way in ways if way[0].count(" ") == way[1].count(" ")]
+    return ways[0] if len(ways) == 1 else []
+
+
+def _angle(text: str) -> re.Match[str] | None:
+    """The parts of one angle, in which each mark is at its own place."""
+    marks = re.findall(rf"[\d.]+([{_MARKS}]?)", text)
+    if any(mark not in ("", due) for mark, due in zip(marks, _MARKS, strict=False)):
+        return None
+    return _PART.fullmatch(re.sub(rf"(?<=[\d.])[{_MARKS}]", "", text))
 
 
 def _degrees(text: str, name: str, letters: str, limit: int) -> float:
     wrong = ValueError(f"{name} {text.strip()!r} is not understood: {_EXAMPLE}")
-    if not (found := _PART.fullmatch(_clean(text, pair=False))):
+    if not (found := _angle(_clean(text, pair=False))):
         raise wrong
     letter, sign, numbers = found[1] + found[4], found[2], re.split("[ -]", found[3])
     if letter not in ("", *letters) or (letter and sign):
