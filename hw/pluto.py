@@ -94,6 +94,11 @@ class Pluto:
         with self.optional():
             self._lo(transmit).attrs["powerdown"].value = "0" if on else "1"
 
+    def lo_powered(self, *, transmit: bool) -> bool:
+        with self.optional():
+            return not int(self._lo(transmit).attrs["powerdown"].value)
+        return True
+
     def check_reach(self, frequency_hz: float, *, transmit: bool) -> None:
         """Without tuning, raise a DeviceError if the radio says that it cannot tune there."""
         with self.optional():

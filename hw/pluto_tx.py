@@ -18,6 +18,7 @@ class PlutoOutput:
     def __init__(self, pluto: Pluto, lo_hz: float, gain_db: float) -> None:
         self._pluto, self._lo_hz, self._gain_db = pluto, lo_hz, gain_db
         self._on = self._flag_cleared = False
+        self._started: dict[str, float] = {}
 
     def start(self) -> None:
         """Tunes only now, because a far move of the LO can set off a calibration that emits at full power."""
@@ -34,7 +35,7 @@ class PlutoOutput:
         pluto.tune(self._lo_hz, transmit=True)
         with pluto.guard():
             pluto.sdr.tx_hardwaregain_chan0 = self._gain_db
-        self._on, self._flag_cleared = True, False
+        self._on, self._flag_cleared, self._started = True, False, self._settings()
 
     def write(self, block: np.ndarray) -> None:
         """Waits for room. Blocks have full scale 1.0, and all the same length."""
@@ -44,16 +45,16 @@ class PlutoOutput:
 
     def check(self) -> bool:
         """Raises unless the radio is there and fit for what it should be doing. True after an underflow."""
-        with self._pluto.guard():
-            muted = self._pluto.sdr.tx_hardwaregain_chan0 <= MUTED_DB
+        settings = self._settings()
         if not self._on:
             self._pluto.check_reach(self._lo_hz, transmit=True)
             return False
-        if muted:
-            raise DeviceError(f"another program has muted the Pluto at {self._pluto.uri}: stop that program")
-        gap = (
-            self._pluto.take_gap(transmit=True) and self._flag_cleared
-        )  # the first reading dates from before the start
+        changed = ", ".join(name for name, value in settings.items() if value != self._started[name])
+        if changed or settings["gain"] <= MUTED_DB:
+            raise DeviceError(
+                f"another program has changed the Pluto at {self._pluto.uri} ({changed or 'gain'}): stop that program"
+            )
+        gap = self._pluto.take_gap(transmit=True) and self._flag_cleared  # the first flag dates from before the start
         self._flag_cleared = True
         return gap
 
@@ -64,3 +65,14 @@ class PlutoOutput:
 
     def close(self) -> None:
         self._pluto.close()
+
+    def _settings(self) -> dict[str, float]:
+        """The chip rounds what it is given, so these compare only with an earlier reading."""
+        sdr = self._pluto.sdr
+        with self._pluto.guard():
+            return {
+                "gain": sdr.tx_hardwaregain_chan0,
+                "frequency": sdr.tx_lo,
+                "sample rate": sdr.sample_rate,
+                "LO power": self._pluto.lo_powered(transmit=True),
+            }

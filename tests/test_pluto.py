@@ -60,6 +60,27 @@ def test_samples_are_scaled_and_clipped_at_the_full_rate(stack):
     assert radio.attributes.stream_rate_hz(DAC) == RATE_HZ
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "name"),
+    [
+        (f"{TX_LO} powerdown", "1", "LO power"),
+        (f"{TX_LO} frequency", "121500000", "frequency"),
+        (f"{TX} sampling_frequency", "2000000", "sample rate"),
+        (f"{TX} hardwaregain", "-89.75", "gain"),
+        (f"{TX} hardwaregain", "0", "gain"),
+    ],
+)
+def test_a_change_by_another_program_is_noticed_but_the_chips_rounding_is_not(stack, monkeypatch, key, value, name):
+    radio, output = transmitter(stack)
+    read, rounded = radio.attributes.read, {str(HZ): str(HZ - 2), str(RATE_HZ): "575999", "-10.000000 dB": "-9.75 dB"}
+    monkeypatch.setattr(radio.attributes, "read", lambda key: rounded.get(read(key), read(key)))
+    output.start()
+    output.check()
+    radio.attributes.write(key, value)
+    with pytest.raises(DeviceError, match=rf"another program .*\({name}\)"):
+        output.check()
+
+
 def test_an_underflow_is_counted_once(stack):
     radio, output = transmitter(stack)
     radio.attributes.flags[DAC] = 1  # from before the start
