@@ -15,6 +15,7 @@ import numpy as np
 from beacon.air.limits import LIMITS
 from beacon.meter.measure import MAX_RATE_HZ, MAX_S, MIN_RATE_HZ, MIN_S, Measurement, measure
 from beacon.meter.plot import draw
+from beacon.meter.tone import SWEEP_KEYS
 from hw.errors import InputError
 from hw.figure import new_figure
 from hw.samples import BLOCK_FRAMES, FORMATS, Samples, open_samples
@@ -90,8 +91,9 @@ def _shown(blocks: Iterator[np.ndarray], total: int, number: int) -> Iterator[np
 
 
 def _verdict(result: Measurement) -> str:
-    verdicts = {reading.verdict for reading in result.readings}
-    return next(verdict for verdict in ("breach", "pass", "not measurable") if verdict in verdicts)
+    """A carrier and a clean spectrum do not make a homing signal."""
+    swept = any(reading.verdict == "pass" for reading in result.readings if reading.key in SWEEP_KEYS)
+    return "breach" if result.breaches else "pass" if swept else "not measurable"
 
 
 def _as_json(result: Measurement) -> dict[str, Any]:
@@ -128,7 +130,9 @@ def _as_text(result: Measurement) -> str:
         "pass": f"No breach; {unmeasured} of {len(LIMITS)} limits could not be checked."
         if unmeasured
         else "No breach.",
-        "not measurable": "Nothing could be measured: no homing signal stands clear of the noise.",
+        "not measurable": "No verdict: the sweep could not be measured."
+        if unmeasured < len(LIMITS)
+        else "Nothing could be measured: no homing signal was found.",
     }
     return "\n".join(
         [

@@ -128,6 +128,19 @@ def test_the_carrier_may_spread_twice_as_far_at_243_mhz():
     assert meter(samples, 16_000, frequency_hz=243e6).breaches == []
 
 
+@pytest.mark.parametrize("rate", [7, 10, 12, 40])
+def test_a_sweep_too_fast_to_follow_is_a_breach(rate):
+    result = meter(homer(fs=16_000, seconds=3, rate=rate, cn0=60), 16_000)
+    assert result.breaches == ["sweep_rate_hz"] and values(result)["sweep_rate_hz"] == pytest.approx(rate, abs=0.1)
+    assert not any("weak" in reading.why for reading in result.readings)
+
+
+def test_without_a_measured_sweep_there_is_no_pass(tmp_path, capsys):
+    homer(fs=16_000, rate=10, seconds=0.9, cn0=70).tofile(tmp_path / "x.cf32")
+    result = json.loads(check(capsys, tmp_path / "x.cf32", "--rate", 16_000, "--json")[1])
+    assert (result["verdict"], result["checks"]["carrier_share_percent"]["verdict"]) == ("not measurable", "pass")
+
+
 def test_what_is_no_sweep_is_a_breach():
     assert meter(homer(m=0, offset=500, cn0=50)).breaches == ["modulation_factor"]
     assert meter(homer(start=1010, end=1010)).breaches == ["sweep_range_hz", "sweep_rate_hz"]

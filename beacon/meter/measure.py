@@ -51,8 +51,10 @@ def measure(
     envelope = None if audio else Envelope(result.excerpt_rate_hz, within_hz)
     tone = _follow(chunks, envelope, result)
 
-    why = "no tone stands clear of the noise"
+    fast = None if tone.clear else tone.fast_rate()
+    why = "the tone sweeps too fast to follow" if fast else "no tone can be followed: it is too weak, or too erratic"
     readings = [*tone.sweep(), tone.interruption()] if tone.clear else unknown(why, *SWEEP_KEYS, "interruption_s")
+    readings += [fast] if fast else []
     if envelope and (spectrum.has_line or tone.clear):
         result.offset_hz = round(spectrum.carrier_hz)
         readings += spectrum.mask()

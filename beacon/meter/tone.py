@@ -12,6 +12,7 @@ FRAME_S, HOP_S = 0.016, 0.002
 BAND_HZ = (150, 3400)
 SWEEP_KEYS = ("sweep_low_hz", "sweep_high_hz", "sweep_range_hz", "sweep_rate_hz")
 _APART = round(FRAME_S / HOP_S)  # frames this far apart share no noise
+_FAST_HZ = 6  # sweeps a second; slower ones can be followed
 _BEND_HZ = 160  # no sweep bends by more over two frames, and noise seldom by less
 
 
@@ -110,6 +111,20 @@ class Tone:
             rough = _End(seen_hz, inner_hz - 15, inner_hz + reach_hz)
             limits.append(_extrapolate(outward, nearest, inward, rough, bend_hz) if sharp else rough)
         return [*_span(limits[0], limits[1], sign), rate]
+
+    def fast_rate(self) -> Reading | None:
+        """A sweep that is too fast to follow still shows as one strong line in the spectrum of the ridge."""
+        size = round(1 / HOP_S)
+        seconds = self.hz[: len(self.hz) // size * size].reshape(-1, size)
+        seconds = seconds[:: len(seconds) // 200 + 1]
+        seconds = (seconds - seconds.mean(axis=1, keepdims=True))[seconds.std(axis=1) > 50]
+        if len(seconds) < 2:  # in one, noise may look like a line
+            return None
+        powers = np.abs(np.fft.rfft(seconds * np.hanning(size), 10 * size)) ** 2  # in steps of 0.1 Hz
+        shares = (powers / powers.sum(axis=1, keepdims=True)).mean(axis=0)
+        peak = int(shares.argmax())
+        lined = peak > 10 * _FAST_HZ and shares[peak - 15 : peak + 16].sum() > 0.45
+        return Reading.about(SWEEP_KEYS[3], peak / 10, 0.2) if lined else None
 
     def _rate(self, flybacks: np.ndarray, step_s: float) -> Reading | None:
         """None if the sweeps are not regular. `step_s` is how well one flyback is placed."""
