@@ -16,7 +16,7 @@ from hw.textfile import read_text
 
 DISTRESS_HZ = (121_500_000, 243_000_000)
 GUARD_HZ = 50_000
-SATELLITE_HZ = (406_000_000, 406_100_000)
+SATELLITE_HZ = (405_975_000, 406_125_000)  # the band, and 25 kHz for our sidebands
 _MAX_BYTES = 65_536
 
 _PIN = (int, 0, 27, "a BCM pin number")
@@ -189,7 +189,9 @@ def _check_devices(config: Config, sections: set[str]) -> None:
 def _check_frequency(config: Config) -> None:
     name = f"[radio] frequency_hz = {round(config.frequency_hz):_}"
     if any(SATELLITE_HZ[0] <= hz <= SATELLITE_HZ[1] for hz in (config.frequency_hz, config.lo_hz)):
-        raise ValueError(f"{name} is in the satellites' band, 406.0 to 406.1 MHz, which is never allowed: use another")
+        raise ValueError(
+            f"{name} is within 25 kHz of the satellites' band, 406.0 to 406.1 MHz, which is never allowed: use another"
+        )
     if config.distress and not config.radio.get("allow_distress_frequency"):
         raise ValueError(
             f"{name} is within 50 kHz of a distress frequency: use a training channel such as 121_775_000 or, "

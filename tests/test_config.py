@@ -113,13 +113,13 @@ def test_a_distress_frequency_needs_leave(write, capsys, hz):
     assert load_config(tuned(write, hz, True)).distress
 
 
-@pytest.mark.parametrize(("hz", "ppm"), [(406_000_000, 0), (406_037_000, 0), (406_100_000, 0), (405_990_000, -100)])
+@pytest.mark.parametrize(("hz", "ppm"), [(405_975_000, 0), (406_037_000, 0), (406_125_000, 0), (405_965_000, -100)])
 def test_the_satellites_band_is_always_refused(write, hz, ppm):
     with pytest.raises(InputError, match="never allowed"):
         load_config(tuned(write, hz, True, ppm))
 
 
-@pytest.mark.parametrize("hz", [121_449_999, 121_550_001, 243_050_001, 405_999_999])
+@pytest.mark.parametrize("hz", [121_449_999, 121_550_001, 243_050_001, 405_974_999, 406_125_001])
 def test_any_other_frequency_is_for_tests(write, hz):
     assert not load_config(tuned(write, hz, True)).distress
 
