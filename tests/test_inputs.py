@@ -119,12 +119,33 @@ def test_the_real_gpsd_which_starts_late_and_passes_on_a_demo(port, tmp_path):
         ([b"\0TEXT \xc3", b"", b"\xa9\xc3\xa9\x7f $5\r"], ["TEXT é $5".encode()]),
         ([b"TEXT do not\xff", b"", b" cancel\r"], [b"TEXT do not\xff cancel"]),
         ([UBX + b"ACTIVATE\n"], []),
+        ([gga()[:30], b"", b"ACTIVATE\r"], [b"ACTIVATE"]),
+        ([b"!", b"", b"ACTIVATE\r"], [b"ACTIVATE"]),
+        ([gga()[:30] + b"ACTIVATE\rSTATUS\r"], [None, b"STATUS"]),
+        ([b"TEXT a", gga()[:30], b"", b"b\rSTATUS\r"], [None, b"STATUS"]),
+        ([b"TEXT a", gga()[:30] + rmc() + b"b\rSTATUS\r"], [None, b"STATUS"]),
+        ([b"TEXT never ", b"$GPTXT,01,ANTENNA OK\r\n", b"CANCEL\rSTATUS\r"], [None, None, b"STATUS"]),
+        ([b"DE", gga(), b"ACTIVATE\r"], [b"DEACTIVATE"]),
+        ([b"ACTIVATE", gga().replace(b"\r", b"\r\r")], []),
+        ([b"ACTIVATE", gga(), b"\r"], [b"ACTIVATE"]),
+        ([b"ACTIVATE", gga()[:-1], b"", b"\r"], [b"ACTIVATE"]),
+        ([gga()[:-1] + b"STATUS\r"], [b"STATUS"]),
+        ([b"TEXT pay $USD,5*10 ok\rTEXT $USD,5*10\r"], [b"TEXT pay $USD,5*10 ok", b"TEXT $USD,5*10"]),
         ([b"ERR 'x' is not a command\r\nOK state=idle\r\n\r\n"], []),
     ],
 )
 def test_typed_lines_are_picked_out_of_a_shared_stream(pieces, lines):
     reader = Lines(shared=True)
-    assert [found for piece in pieces for found in reader.feed(piece)] == lines
+    assert [found for piece in pieces for found in reader.feed(piece, quiet_s=2)] == lines
+
+
+@pytest.mark.parametrize("end", [b"\r\n", b"\r\r\n", b"\n"])
+@pytest.mark.parametrize("key", [b"-", b"3", b".", b" ", b"S"])
+def test_a_keystroke_anywhere_in_a_sentence_arrives_or_the_command_is_refused(end, key):
+    sentence = gga().strip() + end
+    for at in range(len(sentence) + 1):
+        *lines, last = Lines(True).feed(b"TEXT a" + sentence[:at] + key + sentence[at:] + b"b\rSTATUS\r")
+        assert lines in ([b"TEXT a" + key + b"b"], [None], [None, None]) and last == b"STATUS", at
 
 
 @seeded
