@@ -37,6 +37,11 @@ def find(state_dir: Path | None = None) -> list[Path]:
     return sorted({Path(os.path.realpath(path)) for path in paths if _listening(path)})
 
 
+def spare_file(state_dir: Path) -> Path:
+    """Where the service keeps a state that the disk does not have yet."""
+    return Path(os.environ.get("RUNTIME_DIRECTORY") or SYSTEM_FOLDER, _name(state_dir)).with_suffix(".json")
+
+
 def ask(path: Path, line: bytes) -> str:
     """The service's answer to one command."""
     try:
@@ -104,6 +109,7 @@ class Server:
             return
         self._listener, self.fault = listener, None
         with suppress(OSError):  # a fixed name for scripts
+            self._link.parent.mkdir(parents=True, exist_ok=True)
             if os.path.realpath(self._link) != os.path.realpath(self.path):
                 self._link.unlink(missing_ok=True)
                 self._link.symlink_to(self.path.absolute())

@@ -9,10 +9,9 @@ from beacon.commands import Command
 from beacon.config import Config
 from beacon.machine import Action, Button, Event, Machine, Phase
 from beacon.position import FRESH_S, MOVED_M, Tracker, apart_m
-from beacon.store import Ration, State, Store
+from beacon.store import OVERDUE_S, Ration, State, Store
 
 REFRESH_S = 900  # while active, the saved fix's time is at most this much out of date
-_SAVE_WAIT_S = 1
 
 
 class Beacon:
@@ -24,16 +23,16 @@ class Beacon:
         self._real = config.distress and not config.file
         self.fault: str | None = None
         self.battery_percent: int | None = None
+        self._saved: State | None = None  # while the file is corrupt
         try:
-            self._state = store.load()
+            self._saved = self._state = store.load()
         except ValueError as error:
             self._state, self.fault = State(), str(error)
         if self._state.active and self._real and not self._state.real:
             self._state = replace(self._state, active=False)
             self.fault = "an exercise was left active, and is not resumed on a distress frequency: ACTIVATE or CANCEL"
-        if self._state.since and not self._state.active:  # it was ending when the service stopped
-            self._act([Action.STOP, Action.FORGET])
-        self._saved: State | None = self._state
+        if not self._state.active:  # it may have been ending when the service stopped
+            self._act([Action.FORGET])
         self._ration = Ration()
         self._buttons = {"persons": Button(), "nature": Button()}
         self.machine = Machine(self._state.active)
@@ -65,8 +64,7 @@ class Beacon:
     def obey(self, command: Command) -> None:
         if command.verb in ("ACTIVATE", "CANCEL"):
             self._act(self.machine.handle(Event[command.verb], time.monotonic()))
-            if self.fault:
-                self.fault = self._saved = None  # write it anew
+            self.fault = None
         elif command.verb == "POSITION":
             self.tracker.type(command.value[0], command.value[1], self.clock.now())
             self._state = replace(self._state, position=self.tracker.position)
@@ -89,14 +87,17 @@ class Beacon:
 
     def tick(self, now: float) -> None:
         self._act(self.machine.tick(now))
+        self.tracker.tick(self.clock.boot_s())
         if self._position_is_news() and self._ration.take(now):
             self._state = replace(self._state, position=self.tracker.position)
 
     def save(self, *, wait: bool = False, last: bool = False) -> None:
         """Only what has changed is written, and any write takes the latest position along."""
+        if self._saved is None and self.fault:  # a corrupt file stays, so that the fault outlives a restart
+            return
         if self._state != self._saved or (last and self._state.position != self.tracker.position):
             self._saved = self._state = replace(self._state, position=self.tracker.position)
-            self._store.save(self._state, _SAVE_WAIT_S * wait)
+            self._store.save(self._state, OVERDUE_S * wait)
 
     def _position_is_news(self) -> bool:
         saved, position = self._state.position, self.tracker.position
@@ -113,7 +114,5 @@ class Beacon:
                 self._state = replace(self._state, active=True, real=self._real, since=self.clock.now())
             elif action is Action.REVOKE:
                 self._state = replace(self._state, active=False)
-            elif action is Action.STOP:
-                self._state = replace(self._state, since=None)
-            elif action is Action.FORGET:
-                self._state = replace(self._state, injured=None, nature=None, text=None)
+            elif action is Action.FORGET and self._state.since:  # details given ahead of a distress stay
+                self._state = replace(self._state, since=None, injured=None, nature=None, text=None)

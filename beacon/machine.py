@@ -30,14 +30,14 @@ class Action(Enum):
     START = auto()  # go on the air, and remember that
     REVOKE = auto()  # send "cancelled", and remember that the distress is over
     STOP = auto()  # go silent
-    FORGET = auto()  # drop the details of that distress
+    FORGET = auto()  # drop the details of a distress that has been cancelled
 
 
 TRANSITIONS: dict[tuple[Phase, Event], tuple[Phase, tuple[Action, ...]]] = {
     (Phase.IDLE, Event.HOLD): (Phase.COUNTDOWN, ()),
     (Phase.IDLE, Event.ACTIVATE): (Phase.ACTIVE, (Action.START,)),
-    (Phase.COUNTDOWN, Event.PRESS): (Phase.IDLE, ()),
-    (Phase.COUNTDOWN, Event.CANCEL): (Phase.IDLE, ()),
+    (Phase.COUNTDOWN, Event.PRESS): (Phase.IDLE, (Action.FORGET,)),
+    (Phase.COUNTDOWN, Event.CANCEL): (Phase.IDLE, (Action.FORGET,)),
     (Phase.COUNTDOWN, Event.TIMEOUT): (Phase.ACTIVE, (Action.START,)),
     (Phase.COUNTDOWN, Event.ACTIVATE): (Phase.ACTIVE, (Action.START,)),
     (Phase.ACTIVE, Event.RELEASE_AFTER_HOLD): (Phase.CANCELLING, (Action.REVOKE,)),

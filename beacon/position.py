@@ -15,6 +15,8 @@ JUMPED_M = 50  # so far off is a move at once
 SETTLE_S = 120
 SETTLE_M = 3
 FRESH_S = 10
+LONE_S = 3  # a frozen receiver has repeated itself by then
+UNDATED = Moment("", 0)
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,36 @@ class Tracker:
         self._near: deque[Fix] = deque(maxlen=60)
         self._away = 0
         self._settle_s = 0.0
+        self._lone: tuple[Fix, Moment] | None = None
 
     def has_fix(self, boot_s: float) -> bool:
         return self._held is not None and boot_s - self._held.at.boot_s <= FRESH_S
 
     def type(self, lat: float, lon: float, now: Moment) -> None:
         self.position, self._settle_s = Position(lat, lon, None, now), now.boot_s + SETTLE_S
+        self._lone = None
         if not self.has_fix(now.boot_s):
             self._held = None
 
     def update(self, fix: Fix, now: Moment) -> None:
+        """A fix that is not live is better than none, undated. It counts in full once it has stayed alone."""
+        if fix.live:
+            self._lone = None
+            self._follow(fix, now)
+        elif self.position is None or apart_m(self.position, fix) > MOVED_M:
+            self._lone = fix, now
+            self.position = self.position or Position(fix.lat, fix.lon, fix.altitude_m, UNDATED)
+
+    def doubt(self) -> None:
+        """The receiver has repeated itself."""
+        self._lone = None
+
+    def tick(self, boot_s: float) -> None:
+        if self._lone and boot_s - self._lone[1].boot_s >= LONE_S:
+            self._follow(*self._lone)
+            self._lone = None
+
+    def _follow(self, fix: Fix, now: Moment) -> None:
         held = self._held
         if held is None or apart_m(held, fix) > MOVED_M:
             self._away += 1

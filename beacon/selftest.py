@@ -13,7 +13,11 @@ import numpy as np
 from beacon import control
 from beacon.air.limits import LIMITS
 from beacon.air.profile_file import notes
+from beacon.air.report import Report
+from beacon.clock import Clock
 from beacon.config import Config, load_config
+from beacon.core import Beacon
+from beacon.machine import Phase
 from beacon.meter.measure import measure
 from beacon.radio import Signal
 from beacon.service import open_gps
@@ -24,7 +28,7 @@ from hw.line import SerialLine
 from hw.panel import Panel
 from hw.pluto import Dialer
 
-_FIX_WAIT_S = 3
+_FIX_WAIT_S = 5
 _METER_HZ, _METER_S = 96_000, 4  # wide enough to show the mask, and a whole frame
 
 
@@ -77,15 +81,13 @@ def _service(status: str) -> str:
 
 
 def _state(config: Config) -> str:
-    store = Store(config.state_dir)
-    try:
-        state = store.load()
-    except ValueError as error:
-        raise DeviceError(str(error)) from None
+    beacon = Beacon(config, Report(), Store(config.state_dir, control.spare_file(config.state_dir)), Clock())
+    if beacon.fault:
+        raise DeviceError(beacon.fault)
     folder = next(path for path in (config.state_dir, *config.state_dir.parents) if os.path.exists(path))
     if not folder.is_dir() or not os.access(folder, os.W_OK) or not os.statvfs(folder).f_bfree:
         raise DeviceError(f"{folder} cannot be written: free some space, or run this as the service's user")
-    return "ACTIVE: the service will transmit as soon as it starts" if state.active else "idle"
+    return "ACTIVE: the service will transmit as soon as it starts" if beacon.machine.phase is Phase.ACTIVE else "idle"
 
 
 def _radio(config: Config) -> str:
@@ -130,7 +132,9 @@ def _gps(config: Config) -> str:
     with closing(gps):
         hunting = "port" in config.gps and "baud" not in config.gps
         end_s = time.monotonic() + DWELL_S * (len(BAUDS) + 1 if hunting else 2)
-        while not (fixes := gps.poll()) and not gps.line.fault and time.monotonic() < end_s:
+        while (
+            not (fixes := [fix for fix in gps.poll() if fix.live]) and not gps.line.fault and time.monotonic() < end_s
+        ):
             end_s = min(end_s, time.monotonic() + _FIX_WAIT_S) if gps.reader.sentences else end_s
             time.sleep(0.1)
     if gps.line.fault or not gps.reader.sentences:

@@ -41,7 +41,7 @@ class Service:
     def __init__(self, config: Config, pin_factory: Any = None, clock: Clock | None = None) -> None:
         self._config, self._signal = config, Signal(config)
         self._server = control.Server(config.state_dir, self.execute)
-        spare = self._server.path.with_suffix(".json") if "RUNTIME_DIRECTORY" in os.environ else None
+        spare = control.spare_file(config.state_dir) if "RUNTIME_DIRECTORY" in os.environ else None
         self._store = Store(config.state_dir, spare)
         self.beacon = Beacon(config, self._signal.report, self._store, clock or Clock())
         self.radio = Radio(config, self._signal)
@@ -126,7 +126,7 @@ class Service:
     def _start(self) -> None:
         self._transmit()
         self.radio.start()
-        self._store.probe()
+        self._store.start()
         self._read_buttons()  # the first look opens them: whatever comes after "ready" is heard
         self._read_lines()
         self._server.listen()
@@ -144,12 +144,14 @@ class Service:
     def _read_lines(self) -> None:
         clock = self.beacon.clock
         for source in self._lines:
-            before = source.reader.utc_s
+            before_s, repeats = source.reader.utc_s, source.reader.repeats
             for fix in source.poll():
-                if fix.utc_s is not None:
+                if fix.live and fix.utc_s is not None:
                     clock.learn(fix.utc_s, from_fix=True)
                 self.beacon.tracker.update(fix, clock.now())
-            if (utc_s := source.reader.utc_s) is not None and utc_s != before:
+            if source.reader.repeats > repeats:
+                self.beacon.tracker.doubt()
+            if before_s and (utc_s := source.reader.utc_s) and utc_s > before_s:  # a clock that is seen to run
                 clock.learn(utc_s, from_fix=False)
 
     def _transmit(self) -> None:

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import threading
+import time
 import zlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -16,6 +17,7 @@ from beacon.position import Position
 
 VERSION = 1
 RETRY_S = 2
+OVERDUE_S = 1
 _MAX_BYTES = 65_536
 
 
@@ -67,89 +69,104 @@ def _crc(fields: Any) -> int:
 class Store:
     """Writes in a thread of its own, so that a dying card holds nothing up, and tries until it succeeds.
 
-    While `folder` cannot be written, the state goes to `spare`, a file in memory, and so still outlives a crash.
+    Until `folder` has it, the state is in `spare`, a file in memory, and so outlives a crash whatever the card does.
     """
 
     def __init__(self, folder: Path, spare: Path | None = None) -> None:
-        self.path = folder / "state.json"
-        self.fault: str | None = None
-        self._spare = spare
+        self.path, self._spare = folder / "state.json", spare
+        self._thread = threading.Thread(target=self._run, name="store", daemon=True)
         self._changed = threading.Condition()
         self._wanted: State | None = None
         self._tried: State | None = None
+        self._error: str | None = None
+        self._due_s = math.inf
         self._closed = False
+
+    @property
+    def fault(self) -> str | None:
+        if self._error:
+            cause, cure = self._error, "free some space, or make state_dir writable"
+        elif time.monotonic() >= self._due_s:
+            cause, cure = "the disk does not answer", "if this lasts, replace the card"
+        else:
+            return None
+        return f"{self.path} cannot be written ({cause}), so a loss of power would undo changes: {cure}"
 
     def load(self) -> State:
         """Raises ValueError, with the remedy, for a file that is damaged."""
         path = self._spare if self._spare and os.path.exists(self._spare) else self.path
         try:
             with open(path, "rb") as file:
-                return decode(file.read(_MAX_BYTES))
+                state = decode(file.read(_MAX_BYTES))
         except (FileNotFoundError, NotADirectoryError):
             return State()
         except (OSError, ValueError) as error:
             raise ValueError(
                 f"{path} is corrupt ({error}), so the beacon is idle: activate it if need be, or send CANCEL"
             ) from None
+        if path is self._spare:
+            self._wanted = state
+        return state
 
-    def probe(self) -> None:
-        """Set `fault` now if a write is sure to fail, without spending one."""
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            if not os.access(self.path.parent, os.W_OK) or not os.statvfs(self.path.parent).f_bfree:
-                raise OSError(0, "read-only or full")
-        except OSError as error:
-            self._fail(error)
+    def start(self) -> None:
+        """Write back what `load` took from the spare, or else find out whether a write would fail."""
+        if self._wanted:
+            self.save(self._wanted)
+        else:
+            self._thread.start()
 
     def save(self, state: State, wait_s: float = 0) -> None:
         with self._changed:
-            first, self._wanted = self._wanted is None, state
-            if first:
-                threading.Thread(target=self._run, name="store", daemon=True).start()
+            if self._spare:
+                with suppress(OSError):
+                    self._spare.with_suffix(".new").write_bytes(encode(state))
+                    self._spare.with_suffix(".new").replace(self._spare)
+            self._wanted, self._due_s = state, min(self._due_s, time.monotonic() + OVERDUE_S)
+            if not self._thread.ident:
+                self._thread.start()
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._tried is state, wait_s)
 
     def close(self) -> None:
         with self._changed:
+            if self._error:  # one last try
+                self._tried = None
+                self._changed.notify_all()
             self._changed.wait_for(lambda: self._tried is self._wanted, RETRY_S)
             self._closed = True
             self._changed.notify_all()
 
     def _run(self) -> None:
-        while not self._closed and (state := self._wanted):
-            self._write(state)
+        while not self._closed:
+            error = self._write(state := self._wanted)
             with self._changed:
-                self._tried = state
+                self._tried, self._error = state, error
                 self._changed.notify_all()
                 if self._wanted is state and not self._closed:
-                    self._changed.wait(RETRY_S if self.fault else None)
+                    self._due_s = math.inf
+                    if state and self._spare and not error:
+                        with suppress(OSError):
+                            self._spare.unlink()
+                    self._changed.wait(RETRY_S if error else None)
 
-    def _write(self, state: State) -> None:
+    def _write(self, state: State | None) -> str | None:
+        """Why it failed. Without a state, why it would, without spending a write."""
+        folder = self.path.parent
         try:
-            if self._spare and self._spare.exists():  # it is read first, so it must never be the older
-                _replace(self._spare, encode(state))
-            _replace(self.path, encode(state))
-            if self._spare:
-                self._spare.unlink(missing_ok=True)
-            self.fault = None
+            folder.mkdir(parents=True, exist_ok=True)
+            if state:
+                _replace(self.path, encode(state))
+            elif not os.access(folder, os.W_OK) or not os.statvfs(folder).f_bfree:
+                return "read-only or full"
         except OSError as error:
-            self._fail(error)
-            with suppress(OSError):
-                if not state.active:  # a full disk still allows this, and a cancelled distress must not come back
+            if state and not state.active:  # a full disk still allows this, and a cancelled distress must not come back
+                with suppress(OSError):
                     self.path.unlink()
-            with suppress(OSError):
-                if self._spare:
-                    _replace(self._spare, encode(state))
-
-    def _fail(self, error: OSError) -> None:
-        self.fault = (
-            f"{self.path} cannot be written ({error.strerror}), so a loss of power would undo changes: "
-            "free some space, or make state_dir writable"
-        )
+            return error.strerror or repr(error)
+        return None
 
 
 def _replace(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     with open(new := path.with_suffix(".new"), "wb") as file:
         file.write(data)
         file.flush()

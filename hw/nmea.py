@@ -25,12 +25,16 @@ _DOUBT_S = 5  # how long a GGA that disowns its position speaks for epochs that 
 
 @dataclass(frozen=True)
 class Fix:
-    """`utc_s` is Unix time by the receiver's calendar, which may be a multiple of 1024 weeks off."""
+    """`utc_s` is Unix time by the receiver's calendar, which may be a multiple of 1024 weeks off.
+
+    It is `live` if the receiver was seen to say something else before. If not, it may have been frozen for hours.
+    """
 
     lat: float
     lon: float
     altitude_m: float | None = None
     utc_s: float | None = None
+    live: bool = True
 
 
 @dataclass
@@ -40,19 +44,24 @@ class _Epoch:
     fix: Fix | None = None
     utc_s: float | None = None
     void: bool = False
+    live: bool = False
     gsa_modes: set[str] = field(default_factory=set)
 
 
 class NmeaReader:
-    """`sentences` counts those with a right checksum. `utc_s` is the receiver's latest time, with or without a fix."""
+    """`sentences` counts those with a right checksum, and `repeats` the valid ones that came twice running.
+
+    `utc_s` is the receiver's latest time, with or without a fix.
+    """
 
     def __init__(self) -> None:
-        self.sentences = 0
+        self.sentences = self.repeats = 0
         self.utc_s: float | None = None
         self._rest = b""
         self._epoch = _Epoch()
         self._recent: deque[tuple[float | None, float, float]] = deque(maxlen=4)
         self._doubted_s: float | None = None
+        self._last: dict[str, tuple[float | None, Fix | None]] = {}
 
     def feed(self, data: bytes) -> list[Fix]:
         """The fixes of the epochs that these bytes end. The bytes may be cut anywhere."""
@@ -77,7 +86,7 @@ class NmeaReader:
         doubted = self._doubted_s is not None and ((epoch.time_s or 0) - self._doubted_s) % 86400 <= _DOUBT_S
         if epoch.void or epoch.gsa_modes == {"1"} or repeated or doubted:
             return []
-        return [replace(epoch.fix, utc_s=epoch.utc_s)]
+        return [replace(epoch.fix, utc_s=epoch.utc_s, live=epoch.live)]
 
     def _take(self, fields: list[str]) -> list[Fix]:
         name, kind = fields[0], fields[0][2:]
@@ -92,6 +101,11 @@ class NmeaReader:
         epoch.time_s = time_s
         epoch.names.add(name)
         fix, valid = _position(*fields[lat_at : lat_at + 4]), _valid(kind, fields)
+        if name in self._last:  # by name, because one sentence's time may lag another's
+            same = self._last[name] == (time_s, fix)
+            epoch.live |= not same
+            self.repeats += same and valid
+        self._last[name] = time_s, fix
         if kind == "GGA":
             self._doubted_s = time_s if fix and not valid else None
         if kind == "RMC":

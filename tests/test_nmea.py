@@ -93,6 +93,11 @@ def test_a_position_that_stays_valid_after_the_fix_is_lost_is_not_new():
     assert places(rmc(0), *contradicted, rmc(9, AWAY), gga(9, AWAY)) == [HOME, AWAY]
 
 
+def test_a_fix_is_live_only_once_the_receiver_has_said_something_else():
+    assert [fix.live for fix in read(rmc(0), gga(0), rmc(1), gga(1))] == [False, True]
+    assert not any(fix.live for fix in read(*[rmc(1) + sentence(f"GPGLL,{AT},120002,A")] * 9))
+
+
 def test_an_epoch_gives_one_fix_with_altitude_and_time():
     (fix,) = read(rmc(5), gga(5))
     assert (fix.altitude_m, fix.utc_s) == (115, 1797768005)

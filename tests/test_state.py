@@ -18,6 +18,7 @@ from beacon.clock import Clock, Moment
 from beacon.commands import Command
 from beacon.config import Config
 from beacon.core import Beacon
+from beacon.machine import Event
 from beacon.position import Position, Tracker, apart_m
 from beacon.store import State, Store, decode, encode
 from hw.nmea import Fix
@@ -149,8 +150,36 @@ def test_an_hour_writes_little_and_ends_with_the_last_fix_saved(speed_m_s, activ
     assert store.states[-1].position == beacon.tracker.position and beacon.report().fix_age_s == 300
 
 
+@pytest.mark.parametrize(
+    ("saved", "repeats", "sent", "age_s"),
+    [(None, True, 0, None), (None, False, 0, 5), (900, True, 900, 105), (900, False, 0, 5), (0, False, 0, 105)],
+)
+def test_a_fix_that_is_not_live_is_fresh_only_if_it_repeats_nothing(saved, repeats, sent, age_s):
+    position = None if saved is None else Position(north(saved).lat, HOME[1], None, Moment("a", 0))
+    beacon = make_beacon(FakeStore(State(position=position)), clock := FakeClock())
+    beacon.tracker.update(replace(north(0), live=False), clock.now())
+    beacon.tick(0)
+    assert beacon.report().lat and beacon.report().fix_age_s in (None, 100)
+    if repeats:
+        beacon.tracker.doubt()
+    clock.seconds += 5
+    beacon.tick(5)
+    assert (beacon.report().lat, beacon.report().fix_age_s) == (north(sent).lat, age_s)
+
+
+@pytest.mark.parametrize("abort", [Event.PRESS, Event.CANCEL])
+@pytest.mark.parametrize("cancelled", [True, False])
+def test_an_aborted_countdown_drops_the_details_of_a_cancelled_distress_only(abort, cancelled):
+    beacon = make_beacon(FakeStore(STATE if cancelled else State(text="Hütte")))
+    for event in (Event.CANCEL,) * cancelled + (Event.HOLD, abort):
+        beacon._act(beacon.machine.handle(event, 0))
+    assert (beacon.machine.phase, beacon.report().text) == ("idle", None if cancelled else "Hütte")
+
+
 def test_an_exercise_is_not_resumed_as_a_real_distress():
-    beacon = make_beacon(FakeStore(STATE), frequency_hz=121_500_000)
+    beacon = make_beacon(store := FakeStore(STATE), frequency_hz=121_500_000)
+    beacon.save()
+    assert not store.load().active
     assert beacon.machine.phase == "idle" and "exercise" in beacon.fault and beacon.report().text is None
     assert make_beacon(FakeStore(replace(STATE, real=True)), frequency_hz=121_500_000).machine.phase == "active"
 
