@@ -43,6 +43,7 @@ def measure() -> Iterator[tuple[str, str]]:
         for label, beacons, cn0_dbhz in (
             ("noise only", 0, 0),
             ("eight beacons", 8, 40),
+            ("eight beacons at 20 dB-Hz", 8, 20),
             ("one beacon at 18 dB-Hz", 1, 18),
             ("one beacon", 1, 40),
         ):
