@@ -62,7 +62,7 @@ class Carrier:
         noise = _noise(powers)
         # Stein's estimate of each smoother's error: narrow for a weak, steady carrier, wide in fades and Doppler.
         width = int((_BIAS @ powers + _SPREAD * noise).argmin())
-        self._gain = np.fft.ifft(bins * _SMOOTHERS[width])[:_COUNT] * _FFT
+        self._gain = np.fft.ifft(bins * _SMOOTHERS[width])[:_COUNT].astype(np.complex64) * _FFT
         self._fit_hz = centre_hz + (_BIN_HZ[peak] - centre_hz + GUARD_HZ) % RATE_HZ - GUARD_HZ
         self._fit_drift_hz_s = _DRIFTS_HZ_S[drift]
         self.locked = bool(powers[0] > _LOCK * noise)

@@ -81,7 +81,7 @@ class CoherentDetector:
         product = self._upper.samples.astype(np.complex128) * self._lower.samples
         total = product.sum()
         explained = (product * np.exp(-2j * np.angle(reference))).sum().real
-        if power(total) > 25 * power(product).sum() and explained < 0.7 * abs(total):
+        if abs(total) ** 2 > 25 * power(product).sum() and explained < 0.7 * abs(total):
             axis = complex(np.sqrt(total / abs(total)))
             self._axis = axis if (axis / self._axis).real > 0 else -axis
             return np.abs(reference) * np.complex64(self._axis)

@@ -179,6 +179,14 @@ def test_nothing_piles_up():
     assert held[-1] - held[1] < 100_000  # a single tick kept by mistake is 64 kB, and 64 of them have passed
 
 
+@pytest.mark.parametrize("how", ["iq", "audio"])
+def test_with_the_double_precision_fft_of_numpy_1_which_pi_os_ships(monkeypatch, how):
+    for name in ("fft", "ifft"):
+        exact = getattr(np.fft, name)
+        monkeypatch.setattr(np.fft, name, lambda x, *a, exact=exact, **k: exact(x.astype(complex), *a, **k))
+    assert cases.first_position_s(0, 35, 8, how) < math.inf
+
+
 def test_a_rate_out_of_range_is_refused():
     with pytest.raises(ValueError, match="8000 to 20000000"):
         Receiver(4000)
