@@ -125,15 +125,21 @@ class Pluto:
 
     def close(self) -> None:
         """Buffers go first: they point into the context, and pyadi-iio's own `close` leaves them."""
-        if self.sdr is None:
-            return
-        if self.broken:  # closing a buffer would wait for a reply
-            for name in ("_txbuf", "_rxbuf"):
-                with suppress(AttributeError):
-                    getattr(self.sdr, name).cancel()
+        if self.sdr is not None:
+            self.drop_buffers()
+        self.sdr = None
+
+    def drop_buffers(self) -> None:
+        """Frees them now. One that a traceback still holds might otherwise be collected after its context: a crash."""
+        for name in ("_txbuf", "_rxbuf"):
+            with suppress(AttributeError):  # there is none
+                buffer = getattr(self.sdr, name)
+                if self.broken:  # closing it would wait for a reply
+                    buffer.cancel()
+                buffer.__del__()
+                buffer._buffer = None
         self.sdr.tx_destroy_buffer()
         self.sdr.rx_destroy_buffer()
-        self.sdr = None
 
     def __enter__(self) -> Self:
         return self

@@ -61,7 +61,7 @@ class PlutoOutput:
     def stop(self) -> None:
         self._on = False
         self._pluto.mute()  # first: without a buffer, the DDS takes over
-        self._pluto.sdr.tx_destroy_buffer()
+        self._pluto.drop_buffers()
 
     def close(self) -> None:
         self._pluto.close()

@@ -206,3 +206,27 @@ def test_each_part_of_muting_is_needed_to_count_as_muted(stack):
         assert not radio.muted
         output.stop()
         assert radio.muted
+
+
+def test_a_buffer_that_a_traceback_holds_is_freed_before_its_context():
+    """In a cycle, the collector finalizes the older context first. A process of its own, since that is a crash."""
+    needs("libiio")
+    script = """if True:
+        import gc, sys, numpy
+        from hw.pluto import Pluto
+        from hw.pluto_tx import PlutoOutput
+        for _ in range(3):
+            output = PlutoOutput(pluto := Pluto(sys.argv[1]), 121_775_000, -10)
+            output.start()
+            output.write(numpy.zeros(5760, "complex64"))
+            held = [pluto.sdr.ctx, pluto.sdr._txbuf]
+            held.append(held)
+            output.stop()
+            output.close()
+            print(held[1]._buffer)
+            del held
+            gc.collect()
+    """
+    with Emulator() as radio:
+        done = subprocess.run([sys.executable, "-c", script, radio.uri], cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()) == (0, ["None"] * 3)
