@@ -5,6 +5,7 @@ import queue
 import re
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
@@ -31,6 +32,13 @@ def _load_adi() -> Any:
     except (AttributeError, ImportError, OSError, TypeError) as error:  # the library is looked up as it loads
         raise DeviceError(f"libiio cannot be loaded ({error}): sudo apt install libiio0 libiio-utils") from None
     return adi
+
+
+def _release_frames(error: BaseException | None) -> None:
+    """pyadi-iio lets go of a buffer that fails to fill. The traceback must too, while its context still lives."""
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 class Pluto:
@@ -65,6 +73,7 @@ class Pluto:
             raise
         except Exception as error:
             cause = getattr(error, "strerror", None) or repr(error)
+            _release_frames(error)
             self.broken = f"the Pluto at {self.uri} failed ({cause}): check its cable and power"
             raise DeviceError(self.broken) from None
 

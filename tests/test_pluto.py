@@ -4,6 +4,7 @@ import gc
 import subprocess
 import sys
 import time
+import weakref
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -206,6 +207,18 @@ def test_each_part_of_muting_is_needed_to_count_as_muted(stack):
         assert not radio.muted
         output.stop()
         assert radio.muted
+
+
+def test_a_receive_buffer_does_not_outlive_its_failure(stack):
+    radio = stack.enter_context(Emulator())
+    pluto = stack.enter_context(Pluto(radio.uri))
+    pluto.sdr.rx()
+    buffer = weakref.ref(pluto.sdr._rxbuf)
+    radio.unplug()
+    with pytest.raises(DeviceError, match="failed") as caught, pluto.guard():
+        for _ in range(100):
+            pluto.sdr.rx()
+    assert caught.value.__context__ is not None and buffer() is None
 
 
 def test_a_buffer_that_a_traceback_holds_is_freed_before_its_context():
