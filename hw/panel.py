@@ -1,14 +1,42 @@
 """Buttons, an LED and a buzzer on GPIO pins, through gpiozero."""
 
+import os
 import time
 import warnings
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 RETRY_S = 5
+_HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm")  # the chip behind the header of a Pi 5, and of the models before it
+_MAX_CHIPS = 64
+
+
+def header_factory() -> Any:
+    """Pins on the header's own chip, whatever its number: gpiozero tries only 0 and 4. None leaves it to gpiozero."""
+    if os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio").lower() != "lgpio":
+        return None
+    try:
+        import lgpio
+    except ImportError:
+        return None
+    for chip in range(_MAX_CHIPS):
+        with suppress(lgpio.error):
+            handle = lgpio.gpiochip_open(chip)
+            label = lgpio.gpio_get_chip_info(handle)[3]
+            lgpio.gpiochip_close(handle)
+            if label.startswith(_HEADER_LABELS):
+                return _lgpio_factory(chip)
+    return None
+
+
+@cache
+def _lgpio_factory(chip: int) -> Any:
+    from gpiozero.pins.lgpio import LGPIOFactory
+
+    return LGPIOFactory(chip)
 
 
 class Panel:
@@ -56,13 +84,14 @@ class Panel:
         try:
             import gpiozero
 
+            factory = self._factory or header_factory()
             with warnings.catch_warnings(action="ignore"):  # one for each pin library that it tries
                 if name in self._buttons:
-                    device = gpiozero.DigitalInputDevice(self._pins[name], pull_up=True, pin_factory=self._factory)
+                    device = gpiozero.DigitalInputDevice(self._pins[name], pull_up=True, pin_factory=factory)
                     device.when_activated = partial(self._edge, name, True)
                     device.when_deactivated = partial(self._edge, name, False)
                 else:
-                    device = gpiozero.OutputDevice(self._pins[name], pin_factory=self._factory)
+                    device = gpiozero.OutputDevice(self._pins[name], pin_factory=factory)
             self._devices[name] = device
             self.faults.pop(name, None)
         except Exception as error:  # each pin library has exceptions of its own

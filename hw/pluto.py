@@ -10,20 +10,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
-from hw.errors import DeviceError, InputError
+import numpy as np
 
+from hw.errors import DeviceError, InputError
+from hw.pluto_usb import UsbAddress
+
+RATE_HZ = 576_000  # just above the least that the AD9364 takes, and a whole number of samples a chip
 MUTED_DB = -89.75
 TIMEOUT_MS = 1500  # libiio's own 5 s would miss the return of a stalled radio
 STOCK_LOW_HZ = 325_000_000
 _STATUS_REGISTER = 0x80000088
 _MAX_ATTEMPTS = 8
+_UNFILTERED_HZ = 3_000_000  # a rate that the chip can run at with its filter on or off
+_CURES = {
+    errno.EBUSY: "another program has it open, such as the service sar-beacon or sar-receiver; stop that one",
+    errno.EACCES: "install libiio-utils, join the group plugdev, and plug it in again",
+    errno.ENXIO: "none is plugged in, or several are; plug in exactly one",
+}
 
 
 def check_uri(uri: str) -> None:
     """Without a host or a URI, the libraries would search the network for a radio."""
-    found = re.fullmatch(r"usb:[\d.]*|ip:(?:[\w.-]+|\[[\w:%.]+\](?=:))(?::(\d{1,5}))?", uri, re.ASCII)
+    found = re.fullmatch(r"usb:(?:[\d.]*|serial=[\w-]+)|ip:(?:[\w.-]+|\[[\w:%.]+\](?=:))(?::(\d{1,5}))?", uri, re.ASCII)
     if not found or int(found[1] or 0) > 65535:
-        raise InputError(f'{uri!r} is not the address of a Pluto: use "usb:" or "ip:HOST[:PORT]"')
+        raise InputError(f'{uri!r} is not the address of a Pluto: use "usb:", "usb:serial=N" or "ip:HOST[:PORT]"')
 
 
 def _load_adi() -> Any:
@@ -32,6 +42,20 @@ def _load_adi() -> Any:
     except (AttributeError, ImportError, OSError, TypeError) as error:  # the library is looked up as it loads
         raise DeviceError(f"libiio cannot be loaded ({error}): sudo apt install libiio0 libiio-utils") from None
     return adi
+
+
+def fir_config() -> str:
+    """The filter that the chip needs below 2.08 MS/s: a Kaiser-windowed sinc, flat to 0.4 of the rate, with unity gain.
+
+    pyadi-iio loads the same taps in both directions, which costs the transmitter 6 dB: interpolating by 4 uses only
+    every fourth tap for an output, so each of those four sets must sum to 1. The receiver's taps sum to 2, less 6 dB.
+    """
+    factor, count, one = 4, 128, 32767
+    pulse = np.sinc((np.arange(count) - (count - 1) / 2) / factor) * np.kaiser(count, 8)
+    phases = pulse.reshape(-1, factor)
+    taps = (one * phases / phases.sum(axis=0)).ravel()
+    rows = "".join(f"{round(tap)},{round(tap / 2)}\n" for tap in taps)
+    return f"RX 3 GAIN -6 DEC {factor}\nTX 3 GAIN 0 INT {factor}\n{rows}\n"
 
 
 def _release_frames(error: BaseException | None) -> None:
@@ -48,16 +72,19 @@ class Pluto:
     missed, the later ones are shifted by one.
     """
 
-    def __init__(self, uri: str) -> None:
+    def __init__(self, uri: str, usb: UsbAddress | None = None) -> None:
+        """`usb` remembers which Pluto a `usb:` address meant at an earlier connection."""
         check_uri(uri)
         self.uri, self.broken = uri, ""
+        address = (usb or UsbAddress(uri)).resolve() if uri.startswith("usb:") else uri
         adi = _load_adi()
         try:
-            self.sdr: Any = adi.Pluto(uri)
+            self.sdr: Any = adi.Pluto(address)
         except Exception as error:  # pyadi-iio raises a bare Exception, with the cause behind it
             cause = getattr(error.__context__, "strerror", None) or error
+            number = getattr(error.__context__, "errno", 0) if uri.startswith("usb:") else 0
             raise DeviceError(
-                f"no Pluto at {uri} ({cause}): check the cable, the address, and the udev rule of libiio-utils"
+                f"no Pluto at {uri} ({cause}): {_CURES.get(number, 'check the cable and the address')}"
             ) from None
         with self.guard():
             self.sdr.ctx.set_timeout(TIMEOUT_MS)
@@ -95,9 +122,38 @@ class Pluto:
         """Each of the three leaves something on by itself."""
         with self.guard():
             self.sdr.tx_hardwaregain_chan0 = MUTED_DB
+        with self.optional():  # a second transmitter, in the mode that has one
+            self.sdr._ctrl.find_channel("voltage1", True).attrs["hardwaregain"].value = str(MUTED_DB)
         with self.optional():
-            self.sdr.dds_scales = [0] * 4
+            self.sdr.dds_scales = [0] * 8
         self.power_lo(False, transmit=True)
+
+    def stop_calibrating(self) -> bool:
+        """False if the firmware cannot. Until then, each change of rate, filter or bandwidth emits a burst."""
+        with self.optional():
+            self.sdr._ctrl.attrs["calib_mode"].value = "manual_tx_quad"
+            return True
+        return False
+
+    def set_up(self) -> None:
+        """Run at RATE_HZ, whatever another program has left behind. Call `mute` and `stop_calibrating` first."""
+        phy = self.sdr._ctrl
+        for name, off in (("loopback", "0"), ("bist_prbs", "0"), ("bist_tone", "0 0 0 0")):
+            with self.optional():
+                phy.debug_attrs[name].value = off
+        with self.optional():
+            phy.attrs["ensm_mode"].value = "fdd"
+        with self.guard():
+            rate = phy.find_channel("voltage0", False).attrs["sampling_frequency"]
+            enable = phy.find_channel("out", False).attrs["voltage_filter_fir_en"]
+            rate.value = str(_UNFILTERED_HZ)
+            enable.value = "0"
+            phy.attrs["filter_fir_config"].value = fir_config()
+            enable.value = "1"
+            rate.value = str(RATE_HZ)
+        for stage in ("tx_int8_filter_en", "rx_dec8_filter_en"):
+            with self.optional():
+                setattr(self.sdr, stage, False)
 
     def power_lo(self, on: bool, *, transmit: bool) -> None:
         with self.optional():
@@ -178,7 +234,7 @@ class Dialer:
 
     def __init__(self, uri: str) -> None:
         check_uri(uri)
-        self._uri = uri
+        self._uri, self._usb = uri, UsbAddress(uri)
         self._results: queue.SimpleQueue[Pluto | DeviceError] = queue.SimpleQueue()
         self._attempts: list[threading.Thread] = []
         self.attempted_s = time.monotonic()  # stands still once every attempt hangs
@@ -207,6 +263,6 @@ class Dialer:
 
     def _attempt(self, results: "queue.SimpleQueue[Pluto | DeviceError]") -> None:
         try:
-            results.put(Pluto(self._uri))
+            results.put(Pluto(self._uri, self._usb))
         except DeviceError as error:
             results.put(DeviceError(*error.args))  # without the traceback, which would keep a connection open

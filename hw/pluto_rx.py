@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from hw.command import warn
 from hw.errors import DeviceError
-from hw.pluto import Dialer, Pluto
+from hw.pluto import RATE_HZ, Dialer, Pluto
 from hw.quality import Quality
 
-RATE_HZ = 576_000
 # At 0 Hz, the radio's DC tracking would remove the carrier. At RATE_HZ / 4, clipping's harmonics would alias into the
 # channel as false carriers; here the first to do so is the 23rd.
 OFF_CENTRE_HZ = 120_000
@@ -21,6 +20,8 @@ PIECE = 2880  # 5 ms: two cycles of the sweep's lowest tone, so that its power i
 BLOCK = 20 * PIECE
 KERNEL_BUFFERS = 8
 MIN_GAIN_DB, MAX_GAIN_DB, STEP_DB = -1, 71, 12
+FIRST_WAIT_S = 10
+_HIGH_BAND_HZ = 4e9  # above it, the gain ends at 62 dB
 _FULL_SCALE = 2048
 _QUEUE_BLOCKS = 50
 _SHIFT = np.exp(-2j * np.pi * OFF_CENTRE_HZ / RATE_HZ * np.arange(PIECE)).astype(np.complex64)  # whole cycles
@@ -35,8 +36,8 @@ class Gain:
     blocks wait in the kernel, but its steps are large enough to be found in the power.
     """
 
-    def __init__(self) -> None:
-        self.wanted_db = self._db = MAX_GAIN_DB
+    def __init__(self, most_db: int = MAX_GAIN_DB) -> None:
+        self.wanted_db = self._db = self._most_db = most_db
         self._power, self._waited, self._weak = 1.0, 0, 0
 
     def follow(self, block: Block) -> Block:
@@ -69,7 +70,7 @@ class Gain:
             steps = 2 if np.count_nonzero(values > 0.999) > BLOCK / 2 else 1
             self.wanted_db = max(self._db - steps * STEP_DB, MIN_GAIN_DB)
         elif self._weak >= 10:
-            self.wanted_db = min(self._db + STEP_DB, MAX_GAIN_DB)
+            self.wanted_db = min(self._db + STEP_DB, self._most_db)
 
 
 class PlutoSource:
@@ -84,14 +85,17 @@ class PlutoSource:
         self.name = uri
         self.frequency_hz: float | None = frequency_hz
         self.notify: Callable[[str], None] = warn
-        self.gain, self.overflows, self.connected = Gain(), 0, True
         self._lo_hz = frequency_hz - OFF_CENTRE_HZ
+        self.gain = Gain(MAX_GAIN_DB - STEP_DB * (self._lo_hz > _HIGH_BAND_HZ))
+        self.overflows, self.connected = 0, True
         self._dialer = Dialer(uri)
         self._blocks: queue.Queue[Block] = queue.Queue(_QUEUE_BLOCKS)
         self._notices: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._quality = Quality(RATE_HZ, 1 / _FULL_SCALE, audio=False, live=True, notify=self._notices.put)
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._work, args=(self._start(Pluto(uri)),), daemon=True)
+        self._thread = threading.Thread(
+            target=self._work, args=(self._start(self._dialer.connect(FIRST_WAIT_S)),), daemon=True
+        )
         self._thread.start()
 
     @property
@@ -118,17 +122,21 @@ class PlutoSource:
     def _start(self, pluto: Pluto) -> Pluto:
         try:
             pluto.mute()
+            if not pluto.stop_calibrating():
+                raise DeviceError(
+                    f"the Pluto at {self.name} would emit a burst while it is set up, as its calibration cannot be "
+                    "turned off: update its firmware"
+                )
             pluto.power_lo(True, transmit=False)
+            pluto.set_up()
+            pluto.tune(self._lo_hz, transmit=False)  # before the gain, whose range depends on the band
             with pluto.guard():
                 sdr = pluto.sdr
-                sdr.sample_rate, sdr.rx_rf_bandwidth, sdr.rx_buffer_size = RATE_HZ, RATE_HZ, BLOCK
+                sdr.rx_rf_bandwidth, sdr.rx_buffer_size = RATE_HZ, BLOCK
                 sdr.gain_control_mode_chan0 = "manual"
                 sdr.rx_hardwaregain_chan0 = self.gain.wanted_db
             with pluto.optional():
-                sdr.rx_dec8_filter_en = False  # another program may have left it on
-            with pluto.optional():
                 sdr._rxadc.set_kernel_buffers_count(KERNEL_BUFFERS)
-            pluto.tune(self._lo_hz, transmit=False)
         except DeviceError:
             pluto.close()
             raise

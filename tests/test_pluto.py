@@ -10,11 +10,15 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 from device_kit import ROOT, needs, wait_for
+from scipy.signal import freqz, upfirdn
 
+from beacon.air.report import Report
+from beacon.air.transmitter import Transmitter
 from hw.emulator import Air, Emulator
-from hw.emulator.attributes import DAC, DDS, PHY, TX, TX_LO
+from hw.emulator.air import FULL_SCALE_DBM
+from hw.emulator.attributes import DAC, DDS, DDS2, PHY, TX, TX2, TX_LO
 from hw.errors import DeviceError, InputError
-from hw.pluto import Dialer, Pluto, check_uri
+from hw.pluto import Dialer, Pluto, check_uri, fir_config
 from hw.pluto_tx import RATE_HZ, PlutoOutput
 
 HZ = 121_775_000
@@ -64,7 +68,6 @@ def test_samples_are_scaled_and_clipped_at_the_full_rate(stack):
 @pytest.mark.parametrize(
     ("key", "value", "name"),
     [
-        (f"{TX_LO} powerdown", "1", "LO power"),
         (f"{TX_LO} frequency", "121500000", "frequency"),
         (f"{TX} sampling_frequency", "2000000", "sample rate"),
         (f"{TX} hardwaregain", "-89.75", "gain"),
@@ -156,6 +159,7 @@ def listen(stack, air, gain_db, lo_hz=HZ - 100_000):
     radio = stack.enter_context(Emulator(air=air))
     pluto = stack.enter_context(Pluto(radio.uri))
     pluto.mute()
+    pluto.stop_calibrating()
     pluto.sdr.sample_rate, pluto.sdr.rx_lo, pluto.sdr.rx_buffer_size = RATE_HZ, lo_hz, 5760
     pluto.sdr.gain_control_mode_chan0 = "manual"
     pluto.sdr.rx_hardwaregain_chan0 = gain_db
@@ -243,3 +247,63 @@ def test_a_buffer_that_a_traceback_holds_is_freed_before_its_context():
     with Emulator() as radio:
         done = subprocess.run([sys.executable, "-c", script, radio.uri], cwd=ROOT, capture_output=True, text=True)
     assert (done.returncode, done.stdout.split()) == (0, ["None"] * 3)
+
+
+def test_the_emulator_has_pyadis_loss_of_6_db_and_its_bursts(stack):
+    radio = stack.enter_context(Emulator())
+    pluto = stack.enter_context(Pluto(radio.uri))
+    pluto.mute()
+    pluto.sdr._ctrl.attrs["calib_mode"].value = "manual"
+    pluto.sdr.sample_rate = RATE_HZ
+    assert radio.attributes.fir.tx_gain == pytest.approx(0.5, abs=0.01) and radio.attributes.bursts >= 2
+
+
+def test_the_level_at_gain_0_is_what_the_docs_say(stack):
+    radio = stack.enter_context(Emulator(record=True))
+    output = stack.enter_context(closing(PlutoOutput(Pluto(radio.uri), HZ, 0)))
+    output.start()
+    output.write(Transmitter(Report(id="N123AB"), RATE_HZ).read(RATE_HZ // 5))
+    wait_for(lambda: len(radio.transmitted()) == RATE_HZ // 5)
+    sent = np.abs(radio.transmitted())
+    carrier, mean, peak = (
+        FULL_SCALE_DBM + 10 * np.log10(p) for p in (sent.mean() ** 2, np.mean(sent**2), sent.max() ** 2)
+    )
+    text = " ".join((ROOT / "docs/hardware.md").read_text().split())
+    assert f"a carrier of {abs(carrier):.0f} dBm, a mean power of {mean:.1f} dBm and peaks of {peak:.1f} dBm" in text
+
+
+def test_the_filter_has_unity_gain_and_our_signal_does_not_clip_in_it():
+    tx, rx = np.loadtxt(fir_config().splitlines()[2:], delimiter=",").T / 32768
+    assert len(tx) == 128 and np.abs(tx).max() < 1 and len(fir_config()) < 4096  # sysfs takes a page at most
+    assert tx.reshape(-1, 4).sum(axis=0) == pytest.approx([1] * 4, abs=2e-4)
+    sent = upfirdn(tx, Transmitter(Report(id="N123AB"), RATE_HZ).read(RATE_HZ // 2), 4)[128:-128]
+    assert np.abs(sent).max() == pytest.approx(0.975, abs=1e-3)
+    hz, response = freqz(rx / 2, fs=4 * RATE_HZ)
+    assert np.abs(response[hz < 0.4 * RATE_HZ]) == pytest.approx(1, abs=1e-3)
+    assert np.abs(response[hz > 0.6 * RATE_HZ]).max() < 10 ** (-65 / 20)
+
+
+def test_a_second_transmitter_is_muted_and_stays_so(stack):
+    radio, output = transmitter(stack, two_transmitters=True)
+    assert radio.muted
+    output.start()
+    assert [radio.attributes.number(key) for key in (f"{TX2} hardwaregain", f"{DDS2[3]} scale")] == [-89.75, 0]
+
+
+def test_an_lo_that_firmware_powers_down_is_powered_up_again_without_a_fault(stack):
+    radio, output = transmitter(stack, power_save=True)
+    output.start()
+    wait_for(lambda: not radio.radiating)
+    output.write(CARRIER)
+    assert radio.radiating
+    radio.attributes[f"{TX_LO} powerdown"] = "1"
+    output.check()
+    assert radio.radiating
+
+
+@pytest.mark.parametrize(("key", "value"), [("ensm_mode", "sleep"), ("DEBUG loopback", "1"), ("DEBUG bist_prbs", "1")])
+def test_it_transmits_whatever_another_program_left(stack, key, value):
+    radio, output = transmitter(stack)
+    radio.attributes[f"{PHY} {key}"] = value
+    output.start()
+    assert radio.radiating

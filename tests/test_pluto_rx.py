@@ -8,7 +8,7 @@ import pytest
 from device_kit import needs
 
 from hw.emulator import Air, Emulator
-from hw.emulator.attributes import RX, RX_LO, TX_LO
+from hw.emulator.attributes import PHY, RX, RX_LO, TX_LO
 from hw.errors import DeviceError
 from hw.pluto_rx import BLOCK, MAX_GAIN_DB, MIN_GAIN_DB, RATE_HZ, Gain, PlutoSource
 
@@ -101,7 +101,7 @@ def test_it_reconnects_by_itself(link, fault, cure):
     until(source, lambda block: "RADIO LOST" in source.status and not len(block))
     getattr(radio, cure)()
     until(source, near(-104.5))
-    assert radio.muted and source.connected
+    assert radio.muted and source.connected and radio.attributes.bursts == 0
     assert "trying again" in "".join(source.notices)
 
 
@@ -109,3 +109,26 @@ def test_a_stock_pluto_gets_the_cure():
     needs("libiio")
     with Emulator(stock=True) as radio, pytest.raises(DeviceError, match="ad9364"):
         PlutoSource(radio.uri, CHANNEL_HZ)
+
+
+@pytest.mark.parametrize(("left_hz", "wanted_hz", "gain_db"), [(5_800_000_000, CHANNEL_HZ, 71), (10**8, 5e9, 59)])
+def test_it_starts_from_whatever_another_program_left(left_hz, wanted_hz, gain_db):
+    needs("libiio")
+    with Emulator() as radio:
+        radio.attributes |= {
+            f"{RX_LO} frequency": str(left_hz),
+            f"{PHY} ensm_mode": "alert",
+            f"{PHY} calib_mode": "manual",
+        }
+        with closing(PlutoSource(radio.uri, wanted_hz)):
+            assert radio.attributes.number(f"{RX} hardwaregain") == gain_db
+        assert radio.attributes.working and radio.attributes.bursts == 0
+
+
+def test_firmware_that_would_emit_is_refused_before_it_does():
+    needs("libiio")
+    with Emulator() as radio:
+        del radio.attributes[f"{PHY} calib_mode"]
+        with pytest.raises(DeviceError, match="update its firmware"):
+            PlutoSource(radio.uri, CHANNEL_HZ)
+        assert radio.muted and radio.attributes.bursts == 0

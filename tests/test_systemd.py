@@ -55,3 +55,8 @@ def test_sysusers_makes_every_group_that_the_unit_names(tmp_path):
     result = run(needs("systemd-sysusers"), "--dry-run", f"--root={tmp_path}", ROOT / "systemd/sar-beacon.sysusers")
     groups = {SETTINGS["Group"], *SETTINGS["SupplementaryGroups"].split()}
     assert result.returncode == 0 and groups <= set(re.findall(r"Creating group '?([\w-]+)", result.stderr))
+
+
+def test_the_plutos_mode_is_final_so_that_libiios_later_rule_cannot_open_it():
+    rules = (ROOT / "systemd/60-sar-beacon.rules").read_text()
+    assert re.findall(r'(?m)^SUBSYSTEM=="usb".*MODE(:?)="(\d+)", GROUP(:?)=', rules) == [(":", "0660", ":")]

@@ -4,14 +4,13 @@ import math
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hw.emulator.attributes import ADC, DAC, DDS, PHY, RX, RX_LO, TX, TX_LO, Attributes
+from hw.emulator.attributes import ADC, DAC, PHY, RX, RX_LO, TX, TX2, TX_LO, Attributes
 
 FULL_SCALE_DBM = 6  # of the transmitter at gain 0; the receiver's full scale is 0 dBm at gain 0
-_LEAKAGE = 0.003  # of full scale: what an unmuted transmitter gives without samples
 _DC_SPIKE = 6 + 4j  # ADC counts
 _HISTORY_S = 5
 
@@ -32,6 +31,7 @@ class _Block:
     start_s: float
     rate_hz: float
     counts: np.ndarray  # int16, I and Q in turn
+    gain: float  # of the chip's filter
 
     @property
     def end_s(self) -> float:
@@ -39,15 +39,19 @@ class _Block:
 
     @property
     def samples(self) -> np.ndarray:
-        return ((self.counts & ~15) / np.float32(32768)).view(np.complex64)  # the DAC takes the top 12 bits
+        values = (self.counts & ~15) * np.float32(self.gain / 32768)  # the chip takes the top 12 bits
+        return values.clip(-1, 1).view(np.complex64)
 
 
 class Radio:
-    """`underflows` and `overflows` count gaps in the streams. `samples_sent` counts those taken while radiating."""
+    """`underflows` and `overflows` count gaps in the streams. `samples_sent` counts those taken while radiating.
 
-    def __init__(self, air: Air | None, stock: bool, ppm: float, record: bool) -> None:
-        self.air, self.stock, self.ppm = air or Air(), stock, ppm
-        self.attributes = Attributes(stock)
+    `leakage` is the LO's, as a share of full scale. It adds to the carrier, and is all that remains without samples.
+    """
+
+    def __init__(self, air: Air | None, attributes: Attributes, ppm: float, record: bool) -> None:
+        self.air, self.attributes, self.ppm = air or Air(), attributes, ppm
+        self.leakage: complex = 0.003
         self.underflows = self.overflows = self.samples_sent = 0
         self._random = np.random.default_rng([self.air.seed, len(self.air.radios)])
         self._lock = threading.Lock()
@@ -59,14 +63,17 @@ class Radio:
 
     @property
     def radiating(self) -> bool:
-        return self.attributes.number(f"{TX} hardwaregain") > -89.75 and self.attributes[f"{TX_LO} powerdown"] == "0"
+        attributes = self.attributes
+        powered = attributes[f"{TX_LO} powerdown"] == "0" and attributes.working
+        return powered and attributes.number(f"{TX} hardwaregain") > -89.75
 
     @property
     def muted(self) -> bool:
-        """All three measures are in force: least gain, LO powered down, and the DDS at zero."""
-        number = self.attributes.number
-        scales = [number(f"{name} scale") for name in DDS]
-        return number(f"{TX} hardwaregain") == -89.75 and number(f"{TX_LO} powerdown") == 1 and not any(scales)
+        """All three measures are in force, on each transmitter: least gain, LO powered down, and the DDS at zero."""
+        attributes = self.attributes
+        gains = {attributes.number(key) for key in (f"{TX} hardwaregain", f"{TX2} hardwaregain") if key in attributes}
+        scales = {attributes.number(key) for key in attributes if key.endswith(" scale")}
+        return gains == {-89.75} and scales == {0} and attributes.number(f"{TX_LO} powerdown") == 1
 
     def transmitted(self) -> np.ndarray:
         """With `record`: all that has been played while radiating, full scale 1.0, without the gaps."""
@@ -89,7 +96,8 @@ class Radio:
             if until_s is not None and until_s < now:
                 self.underflows += 1
                 self.attributes.flags[DAC] |= 1
-            block = _Block(max(until_s or 0, now), self._rate_hz(DAC), np.frombuffer(data, "<i2"))
+            counts = np.frombuffer(data, "<i2")
+            block = _Block(max(until_s or 0, now), self._rate_hz(DAC), counts, self.attributes.fir.tx_gain)
             self._until_s[DAC] = block.end_s
             self._playing.append(block)
             while self._playing[0].end_s < now - _HISTORY_S:
@@ -114,26 +122,28 @@ class Radio:
         antenna = self._noise(count, 10 ** (self.air.noise_dbm_hz / 10) * rate_hz)  # in square roots of milliwatts
         for other in self.air.radios:
             offset_hz = other._lo_hz(TX_LO) + self.air.offset_hz - self._lo_hz(RX_LO)
-            if other is not self and other.radiating and abs(offset_hz) < rate_hz / 2:
+            if other is not self and other.radiating and self.attributes.working and abs(offset_hz) < rate_hz / 2:
                 level_db = FULL_SCALE_DBM + other.attributes.number(f"{TX} hardwaregain") - self.air.loss_db
                 turn = (2 * np.pi * (offset_hz * t_s % 1)).astype(np.float32)
                 antenna += 10 ** (level_db / 20) * other._emitted(t_s) * (np.cos(turn) + 1j * np.sin(turn))
         if self.attributes[f"{RX} gain_control_mode"] != "manual":
             wanted_db = -12 - 10 * math.log10(float(np.mean(np.abs(antenna) ** 2)) + 1e-30)
-            self.attributes[f"{RX} hardwaregain"] = str(min(max(round(wanted_db), -1), 73))
-        counts = antenna * (2048 * 10 ** (self.attributes.number(f"{RX} hardwaregain") / 20))
+            self.attributes[f"{RX} hardwaregain"] = str(np.clip(round(wanted_db), *self.attributes.rx_gains_db))
+        counts = antenna * (
+            2048 * self.attributes.fir.rx_gain * 10 ** (self.attributes.number(f"{RX} hardwaregain") / 20)
+        )
         counts += self._noise(count, 1) + _DC_SPIKE
         return np.clip(np.rint(counts.view(np.float32)), -2048, 2047).astype("<i2").tobytes()
 
     def _emitted(self, t_s: np.ndarray) -> np.ndarray:
-        out = np.full(len(t_s), _LEAKAGE, np.complex64)
+        out = np.full(len(t_s), self.leakage, np.complex64)
         with self._lock:
             blocks = list(self._playing)
         for block in blocks:
             first, last = np.searchsorted(t_s, (block.start_s, block.end_s))
             if first < last:
                 samples, index = block.samples, (t_s[first:last] - block.start_s) * block.rate_hz
-                out[first:last] = np.interp(index, np.arange(len(samples)), samples)
+                out[first:last] += np.interp(index, np.arange(len(samples)), samples)
         return out
 
     def _noise(self, count: int, power: float) -> np.ndarray:
@@ -150,5 +160,5 @@ class Radio:
 
 
 def _before(blocks: list[_Block], end_s: float) -> list[_Block]:
-    cut = (_Block(b.start_s, b.rate_hz, b.counts[: 2 * max(0, int((end_s - b.start_s) * b.rate_hz))]) for b in blocks)
+    cut = (replace(b, counts=b.counts[: 2 * max(0, int((end_s - b.start_s) * b.rate_hz))]) for b in blocks)
     return [block for block in cut if len(block.counts)]

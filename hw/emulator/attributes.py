@@ -7,15 +7,22 @@ import errno
 import math
 from collections import defaultdict
 
+from hw.emulator.fir import Fir
+
 PHY, DAC, ADC = "iio:device0", "iio:device1", "iio:device2"
 TX, RX = f"{PHY} OUTPUT voltage0", f"{PHY} INPUT voltage0"
 TX_LO, RX_LO = f"{PHY} OUTPUT altvoltage1", f"{PHY} OUTPUT altvoltage0"
 STREAMS = {DAC: f"{DAC} OUTPUT voltage0", ADC: f"{ADC} INPUT voltage0"}
 DDS = [f"{DAC} OUTPUT altvoltage{index}" for index in range(4)]
+TX2, DDS2 = f"{PHY} OUTPUT voltage1", [f"{DAC} OUTPUT altvoltage{index}" for index in range(4, 8)]
+FIR_ENABLE = f"{PHY} INPUT out voltage_filter_fir_en"
 
 _NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
 _FORMATS = {DAC: "le:S16/16&gt;&gt;0", ADC: "le:S12/16&gt;&gt;0"}
 _STATUS_REGISTER = 0x80000088
+_RX_GAINS_DB = {1.3e9: (-1, 73), 4e9: (-3, 71), 6e9: (-10, 62)}  # the driver's gain tables, by the top of their band
+_LEAST_UNFILTERED_HZ = 25_000_000 // 12  # the converters' least clock over the fixed stages; slower needs the FIR
+_RECALIBRATE_HZ = 100e6
 _ELEMENTS = {
     "context": ("(device)*", "name description"),
     "device": ("(channel | attribute | debug-attribute)*", "id name"),
@@ -29,22 +36,27 @@ _ELEMENTS = {
 class Attributes(dict[str, str]):
     """`flags` is each stream's status register. `bursts` counts calibrations, which emit whatever the gain."""
 
-    def __init__(self, stock: bool) -> None:
+    def __init__(self, stock: bool, two_transmitters: bool = False) -> None:
         low_hz, high_hz = (325_000_000, 3_800_000_000) if stock else (46_875_001, 6_000_000_000)
         groups: dict[str, dict[str, object]] = {
             PHY: {"calib_mode": "auto", "xo_correction": 40_000_000, "filter_fir_config": "", "tx_path_rates": ""},
+            f"{PHY} DEBUG": {"loopback": 0, "bist_prbs": 0, "bist_tone": "0 0 0 0"},
             f"{PHY} INPUT out": {"voltage_filter_fir_en": 0},
             TX: {"hardwaregain": -10, "rf_bandwidth": 18_000_000, "sampling_frequency": 30_720_000},
             RX: {"hardwaregain": 71, "rf_bandwidth": 18_000_000, "sampling_frequency": 30_720_000},
         }
-        groups[RX] |= {"gain_control_mode": "slow_attack", "hardwaregain_available": "[-1 1 73]"}
+        groups[PHY]["ensm_mode"] = "fdd"
+        groups[RX] |= {"gain_control_mode": "slow_attack", "hardwaregain_available": ""}
+        if two_transmitters:
+            groups[TX2] = {"hardwaregain": -10}
         for name in (TX_LO, RX_LO):
             groups[name] = {
                 "frequency": 2_450_000_000,
                 "frequency_available": f"[{low_hz} 1 {high_hz}]",
                 "powerdown": 0,
             }
-        groups |= {name: {"raw": 1, "scale": 0.25, "frequency": 9_279_985, "phase": 0} for name in DDS}
+        for name in DDS + DDS2 * two_transmitters:
+            groups[name] = {"raw": 1, "scale": 0.25, "frequency": 9_279_985, "phase": 0}
         for device, name in STREAMS.items():
             groups[name] = groups[name[:-1] + "1"] = {"sampling_frequency": 0, "sampling_frequency_available": ""}
             groups[f"{device} DEBUG"] = {"direct_reg_access": 0}
@@ -52,11 +64,10 @@ class Attributes(dict[str, str]):
         self.flags = dict.fromkeys(STREAMS, 0)
         self.bursts = 0
         self._divisors = dict.fromkeys(STREAMS, 1)
+        self._loaded: Fir | None = None
         self._ranges = {
             f"{TX} hardwaregain": (-89.75, 0),
-            f"{RX} hardwaregain": (-1, 73),
-            f"{TX} sampling_frequency": (520_833, 61_440_000),
-            f"{RX} sampling_frequency": (520_833, 61_440_000),
+            f"{TX2} hardwaregain": (-89.75, 0),
             f"{TX_LO} frequency": (low_hz, high_hz),
             f"{RX_LO} frequency": (low_hz, high_hz),
             f"{PHY} xo_correction": (39_992_000, 40_008_000),
@@ -64,6 +75,20 @@ class Attributes(dict[str, str]):
 
     def number(self, key: str) -> float:
         return float(self[key])
+
+    @property
+    def fir(self) -> Fir:
+        return self._loaded if self._loaded and self[FIR_ENABLE] == "1" else Fir()
+
+    @property
+    def rx_gains_db(self) -> tuple[int, int]:
+        return next(gains for top_hz, gains in _RX_GAINS_DB.items() if self.number(f"{RX_LO} frequency") <= top_hz)
+
+    @property
+    def working(self) -> bool:
+        """The chip is awake, and no self-test stands in for its signal."""
+        tests = (self.get(f"{PHY} DEBUG {name}", "0")[0] for name in ("loopback", "bist_prbs", "bist_tone"))
+        return self.get(f"{PHY} ensm_mode", "fdd") == "fdd" and set(tests) == {"0"}
 
     def stream_rate_hz(self, device: str) -> float:
         return self.number(f"{RX} sampling_frequency") / self._divisors[device]
@@ -76,6 +101,8 @@ class Attributes(dict[str, str]):
             return f"{rate} {rate // 8} "
         if name == "sampling_frequency":
             return str(rate // self._divisors.get(device, 1))
+        if name == "hardwaregain_available":
+            return "[{} 1 {}]".format(*self.rx_gains_db)
         if name == "direct_reg_access":
             return hex(self.flags[device] if int(self[key], 0) == _STATUS_REGISTER else 0)
         return f"{self.number(key):.6f} dB" if name == "hardwaregain" else self[key]
@@ -83,16 +110,10 @@ class Attributes(dict[str, str]):
     def write(self, key: str, value: str) -> None:
         """Raises ValueError or OSError where the driver would refuse."""
         device, name = key.split()[0], key.split()[-1]
-        if key in self._ranges and not self._ranges[key][0] <= float(value) <= self._ranges[key][1]:
-            raise ValueError(value)
-        if name in ("frequency", "powerdown", "sampling_frequency"):
-            int(value)
-        if name == "scale" and not math.isfinite(float(value)):
-            raise ValueError(value)
-        if key == f"{RX} hardwaregain" and self[f"{RX} gain_control_mode"] != "manual":
-            raise OSError(errno.EOPNOTSUPP, key)
-        if key == f"{TX_LO} frequency" and self.get(f"{PHY} calib_mode") != "manual_tx_quad":
-            self.bursts += abs(float(value) - self.number(key)) > 100e6
+        self._check(key, value)
+        self.bursts += self._calibrates(key, value)
+        if name == "filter_fir_config":
+            self._loaded = Fir.parse(value)
         if name == "direct_reg_access":
             address, *bits = (int(word, 0) for word in value.split())
             if bits and address == _STATUS_REGISTER:
@@ -103,6 +124,34 @@ class Attributes(dict[str, str]):
         elif name == "sampling_frequency":
             self._divisors[device] = 8 if int(value) < self.number(f"{RX} {name}") / 2 else 1
         self[key] = value
+
+    def _check(self, key: str, value: str) -> None:
+        device, name = key.split()[0], key.split()[-1]
+        limits: tuple[float, float] | None = self._ranges.get(key)
+        if key == f"{RX} hardwaregain":
+            if self[f"{RX} gain_control_mode"] != "manual":
+                raise OSError(errno.EOPNOTSUPP, key)
+            limits = self.rx_gains_db
+        if name == "sampling_frequency" and device == PHY:
+            limits = (_LEAST_UNFILTERED_HZ // self.fir.factor, 61_440_000)
+        if limits and not limits[0] <= float(value) <= limits[1]:
+            raise ValueError(value)
+        if name in ("frequency", "powerdown", "sampling_frequency"):
+            int(value)
+        if name == "scale" and not math.isfinite(float(value)):
+            raise ValueError(value)
+        needs_fir = self.number(f"{RX} sampling_frequency") < _LEAST_UNFILTERED_HZ
+        if key == FIR_ENABLE and (self._loaded is None if int(value) else needs_fir):
+            raise ValueError(value)
+
+    def _calibrates(self, key: str, value: str) -> bool:
+        """Whether this write runs the TX quadrature calibration. The mode "manual" stops only that of a far retune."""
+        mode, name = self.get(f"{PHY} calib_mode", "auto"), key.split()[-1]
+        if key == f"{TX_LO} frequency":
+            return mode == "auto" and abs(float(value) - self.number(key)) > _RECALIBRATE_HZ
+        if mode == "manual_tx_quad" or not key.startswith(PHY):
+            return False
+        return name == "sampling_frequency" or ((name == "rf_bandwidth" or key == FIR_ENABLE) and value != self[key])
 
     def xml(self) -> str:
         owners = defaultdict(list)

@@ -8,19 +8,31 @@ from io import BufferedReader
 from typing import Self
 
 from hw.emulator.air import Air, Radio
-from hw.emulator.attributes import ADC, DAC, Attributes
+from hw.emulator.attributes import ADC, DAC, TX_LO, Attributes
 
 _MAX_BYTES = 1 << 26
 
 
 class Emulator(Radio):
-    """One Pluto at `uri`, plugged in. Port 0 takes a free one. Its clock is `ppm` fast."""
+    """One Pluto at `uri`, plugged in. Port 0 takes a free one. Its clock is `ppm` fast.
+
+    With `power_save` it acts like Tezuka firmware: each second it powers the TX LO up if samples came, or else down.
+    """
 
     def __init__(
-        self, port: int = 0, *, air: Air | None = None, stock: bool = False, ppm: float = 0, record: bool = False
+        self,
+        port: int = 0,
+        *,
+        air: Air | None = None,
+        stock: bool = False,
+        ppm: float = 0,
+        record: bool = False,
+        two_transmitters: bool = False,
+        power_save: bool = False,
     ) -> None:
         self._listener = _bind(port)
-        super().__init__(air, stock, ppm, record)
+        self.stock, self._two_transmitters = stock, two_transmitters
+        super().__init__(air, Attributes(stock, two_transmitters), ppm, record)
         self.port: int = self._listener.getsockname()[1]
         self.uri = f"ip:127.0.0.1:{self.port}"
         self.plugged = False
@@ -28,12 +40,15 @@ class Emulator(Radio):
         self._forgotten: set[socket.socket] = set()
         self._streams: dict[str, socket.socket] = {}
         self._answering = threading.Event()
+        self._closed = threading.Event()
         self.plug()
+        if power_save:
+            threading.Thread(target=self._save_power, daemon=True).start()
 
     def plug(self) -> None:
         """Power on, with every attribute at its default."""
         if not self.plugged:
-            self.attributes, self.plugged = Attributes(self.stock), True
+            self.attributes, self.plugged = Attributes(self.stock, self._two_transmitters), True
             self._answering.set()
             self._listener.listen()
             self._acceptor = threading.Thread(target=self._accept, daemon=True)
@@ -68,6 +83,7 @@ class Emulator(Radio):
         return self.plugged and super().radiating
 
     def close(self) -> None:
+        self._closed.set()
         self.unplug()
         self._listener.close()
 
@@ -76,6 +92,13 @@ class Emulator(Radio):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _save_power(self) -> None:
+        before_s = None
+        while not self._closed.wait(1):
+            until_s = self._until_s[DAC]
+            self.attributes[f"{TX_LO} powerdown"] = "1" if until_s in (None, before_s) else "0"
+            before_s = until_s
 
     def _accept(self) -> None:
         with suppress(OSError):
