@@ -1,4 +1,4 @@
-"""`sar-beacon check`: measure a recording of any homing signal against the standards."""
+"""`sar-beacon check`: measure any homing signal, recorded or live, against the standards."""
 
 import argparse
 import contextlib
@@ -18,6 +18,7 @@ from beacon.meter.plot import draw
 from beacon.meter.tone import SWEEP_KEYS
 from hw.errors import InputError
 from hw.figure import new_figure
+from hw.pluto import is_pluto
 from hw.samples import BLOCK_FRAMES, FORMATS, Samples, open_samples
 
 _MAX_PIPED = 250_000_000  # samples: 2 GB in a temporary file
@@ -25,17 +26,53 @@ _MAX_PIPED = 250_000_000  # samples: 2 GB in a temporary file
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="I/Q or audio; - is a pipe")
+    add("file", metavar="FILE", help="I/Q or audio; - is a pipe; or a Pluto: usb: or ip:HOST[:PORT]")
     add("--rate", type=float, metavar="HZ", help="samples a second, for raw files and pipes")
     add("--format", choices=FORMATS, type=str.lower, help="for pipes; s16 is mono audio")
     add("--audio", action="store_true", help="a stereo file holds sound, not I/Q")
     add("--frequency", type=float, metavar="HZ", help="the channel: at 243e6 the carrier may spread twice as far")
     add("--json", action="store_true", help="one JSON object")
     add("--plot", metavar="PNG", help="draw the spectrogram and the spectrum against the limits")
+    add = parser.add_argument_group("from a Pluto").add_argument
+    add("--config", metavar="FILE", help="the beacon's config, for its frequency and the ppm that it has now")
+    add("--seconds", type=float, default=10, metavar="S", help="how long to measure (default 10)")
+    add("--ppm", type=float, default=0, help="how fast this Pluto's own clock runs, if you know")
 
 
 def run(args: argparse.Namespace) -> int:
     figure = new_figure(args.plot, 9, 6) if args.plot else None
+    result, ppm = _from_pluto(args) if is_pluto(args.file) else (_from_recording(args), None)
+    print(json.dumps(_as_json(result) | {"ppm": ppm}) if args.json else _as_text(result, ppm))
+    if figure:
+        draw(figure, result).savefig(args.plot)
+    return int(bool(result.breaches))
+
+
+def _from_pluto(args: argparse.Namespace) -> tuple[Measurement, float | None]:
+    """Also gives the beacon's `ppm`, if a homing signal was found."""
+    from beacon.config import load_config
+    from beacon.on_air import record
+    from hw.pluto_rx import PlutoSource
+
+    config = load_config(args.config) if args.config else None
+    frequency_hz = args.frequency or (config.frequency_hz if config else 0)
+    if not 1e6 <= frequency_hz <= 6e9:
+        raise InputError("a Pluto needs the channel: give --frequency in hertz, as in 121.775e6, or --config")
+    if not (1 <= args.seconds <= 300 and abs(args.ppm) <= 200):
+        raise InputError("--seconds or --ppm is out of range: use 1 to 300 s, and -200 to 200 ppm")
+    if config and config.radio["uri"] == args.file != "usb:":  # that one may be another computer's
+        raise InputError(f"{args.file} is the beacon's own Pluto, and listening would mute it: use a second one")
+    with tempfile.TemporaryFile() as spool:
+        with contextlib.closing(PlutoSource(args.file, frequency_hz, args.ppm)) as source:
+            record(source, args.seconds, spool)
+        result = measure(lambda: _replay(spool, False), source.rate_hz, False, frequency_hz)
+    if result.offset_hz is None or not any(r.shown is not None for r in result.readings if r.key in SWEEP_KEYS):
+        return result, None
+    lo_hz = config.lo_hz if config else frequency_hz
+    return result, round(((frequency_hz + result.offset_hz) / lo_hz - 1) * 1e6, 1) + 0.0
+
+
+def _from_recording(args: argparse.Namespace) -> Measurement:
     with contextlib.ExitStack() as stack:
         samples = open_samples(args.file, rate_hz=args.rate, format=args.format, audio=args.audio)
         stack.callback(samples.close)
@@ -56,11 +93,7 @@ def run(args: argparse.Namespace) -> int:
                 f"{samples.name} lasts {seconds:.6g} s: give {MIN_S} s to {MAX_S // 3600} hours, best 10 s"
             )
         blocks = (_shown(each, total, number) for number, each in enumerate(passes))
-        result = measure(blocks.__next__, samples.rate_hz, samples.audio, args.frequency or samples.frequency_hz)
-    print(json.dumps(_as_json(result)) if args.json else _as_text(result))
-    if figure:
-        draw(figure, result).savefig(args.plot)
-    return int(bool(result.breaches))
+        return measure(blocks.__next__, samples.rate_hz, samples.audio, args.frequency or samples.frequency_hz)
 
 
 def _spool(samples: Samples, spool: IO[bytes]) -> int:
@@ -111,7 +144,7 @@ def _as_json(result: Measurement) -> dict[str, Any]:
     return {"verdict": _verdict(result), **about, "checks": checks, "notes": result.notes}
 
 
-def _as_text(result: Measurement) -> str:
+def _as_text(result: Measurement, ppm: float | None) -> str:
     carrier = "" if result.offset_hz is None else f", carrier at {result.offset_hz:+.0f} Hz"
     rows = [("", "value", "limit", "verdict")]
     for reading, limit in zip(result.readings, LIMITS.values(), strict=True):
@@ -139,6 +172,7 @@ def _as_text(result: Measurement) -> str:
             f"{result.seconds:.1f} s of {'audio' if result.audio else 'I/Q'}{carrier}",
             *(f"{name:<22}{value:>10}  {limit:<17}{verdict}" for name, value, limit, verdict in rows),
             *(f"Note: {note}." for note in result.notes),
+            *([] if ppm is None else [f"To bring the carrier onto the channel, put ppm = {ppm} under [radio]."]),
             summary[_verdict(result)],
         ]
     )

@@ -36,6 +36,7 @@ _KEYS: dict[str, dict[str, tuple[Any, ...]]] = {
         "allow_distress_frequency": (bool,),
         "gain_db": (float, -89, 0, "decibels"),
         "ppm": (float, -200, 200, "parts per million"),
+        "amplifier_pin": _PIN,
     },
     "gps": {"port": (str, "/dev/serial0"), "baud": _BAUD, "gpsd": (str, "localhost")},
     "console": {"port": (str, "/dev/ttyUSB0"), "baud": _BAUD},
@@ -68,6 +69,18 @@ class Config:
     def file(self) -> Path | None:
         """Where the samples go instead of to a radio."""
         return self.resolve(self.radio["uri"][5:]) if self.radio["uri"].startswith("file:") else None
+
+    @property
+    def dry_run(self) -> str | None:
+        """What stands in for a radio, if anything does. Only the emulator is a Pluto on this computer itself."""
+        if self.file:
+            return "file"
+        return "emulator" if re.match(r"ip:(127\.|localhost(:|$)|\[::1\])", self.radio["uri"].lower()) else None
+
+    @property
+    def amplifier(self) -> dict[str, int]:
+        """Its pin by name, as `buttons` and `indicators` have theirs."""
+        return {"amplifier": self.radio["amplifier_pin"]} if "amplifier_pin" in self.radio else {}
 
     @property
     def frequency_hz(self) -> float:
@@ -181,7 +194,7 @@ def _check_devices(config: Config, sections: set[str]) -> None:
     ):
         raise ValueError("[gps] baud and [console] baud differ on one port: remove one of them")
     users: dict[int, str] = {}
-    for name, pin in (config.buttons | config.indicators).items():
+    for name, pin in (config.buttons | config.indicators | config.amplifier).items():
         if users.setdefault(pin, name) != name:
             raise ValueError(f"{users[pin]} and {name} are both on pin {pin}: give each a pin of its own")
 

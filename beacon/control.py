@@ -13,13 +13,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from hw.errors import DeviceError
+from hw.worker import Worker
 
 SYSTEM_FOLDER = Path("/run/sar-beacon")
 MAX_CLIENTS = 32
 TIMEOUT_S = 10
 NOT_IN_GROUP = "is for the service's group only: run 'sudo adduser $USER sar-beacon', and log in again"
 _MAX_BYTES = 4096
-_LINK = "control.sock"
+_LINK, _LINK_WAIT_S = "control.sock", 0.5
 
 
 def runtime_folder() -> Path:
@@ -37,23 +38,48 @@ def find(state_dir: Path | None = None) -> list[Path]:
     return sorted({Path(os.path.realpath(path)) for path in paths if _listening(path)})
 
 
-def spare_file(state_dir: Path) -> Path:
+def spare_file(state_dir: Path, folder: Path | None = None) -> Path:
     """Where the service keeps a state that the disk does not have yet."""
-    return Path(os.environ.get("RUNTIME_DIRECTORY") or SYSTEM_FOLDER, _name(state_dir)).with_suffix(".json")
+    return (folder or runtime_folder()) / Path(_name(state_dir)).with_suffix(".json")
+
+
+def claim_runtime_folder() -> None:
+    """Raises OSError unless it is there, and ours alone. Whoever could write to it could make the beacon transmit."""
+    runtime_folder().mkdir(0o750, exist_ok=True)
+    if (folder := runtime_folder().lstat()).st_uid != os.getuid() or folder.st_mode & 0o002:
+        raise PermissionError("its folder is open to other users")
 
 
 def ask(path: Path, line: bytes) -> str:
-    """The service's answer to one command."""
+    """The service's answer to one command.
+
+    A STATUS goes ahead of it, and the service drops a client whose answer it cannot deliver. So once we have stopped
+    listening, either that first answer is here, or the command will never run.
+    """
     try:
-        with _connect(path) as link, link.makefile("rb") as answers:
-            link.sendall(line + b"\n")
-            if answer := answers.readline(65536).decode(errors="replace").rstrip("\n"):
-                return answer
-            raise ConnectionError("it hung up")
+        with _connect(path) as link:
+            link.sendall(b"STATUS\n" + line + b"\n")
+            answers = _receive(link, 2)
+            with suppress(OSError):
+                link.shutdown(socket.SHUT_RD)
+            answers += _receive(link, 2)
     except PermissionError:
         raise DeviceError(f"{path} {NOT_IN_GROUP}") from None
-    except OSError as error:
-        raise DeviceError(f"no answer from {path} ({error.strerror or error}): check that the service runs") from None
+    except OSError:
+        answers = b""
+    if answers.count(b"\n") >= 2:
+        return answers.split(b"\n")[1].decode(errors="replace")
+    if answers:
+        raise DeviceError(f"{path} took the command but gave no answer, so it may still run: ask for its STATUS")
+    raise DeviceError(f"no answer from {path}, so the command will not run: check that the service runs")
+
+
+def _receive(link: socket.socket, lines: int) -> bytes:
+    data = b""
+    with suppress(OSError):
+        while data.count(b"\n") < lines and (more := link.recv(65536)):
+            data += more
+    return data
 
 
 class Server:
@@ -66,6 +92,7 @@ class Server:
         self.fault: str | None = None
         self._listener: socket.socket | None = None
         self._clients: dict[socket.socket, bytes] = {}
+        self._linker = Worker(1)
 
     def serve(self, seconds: float) -> None:
         """Wait for that long, or until a client has been seen to."""
@@ -83,6 +110,7 @@ class Server:
                 self._drop(next(iter(self._clients)))  # the one that has been silent for longest
 
     def close(self) -> None:
+        self._linker.close(0)
         for client in list(self._clients):
             self._drop(client)
         if self._listener:
@@ -96,9 +124,7 @@ class Server:
         self._listener = None
         listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
         try:
-            self.path.parent.mkdir(0o750, exist_ok=True)
-            if (folder := self.path.parent.lstat()).st_uid != os.getuid() or folder.st_mode & 0o002:
-                raise PermissionError("its folder is open to other users")
+            claim_runtime_folder()
             self.path.unlink(missing_ok=True)
             listener.bind(os.fspath(self.path))
             self.path.chmod(0o660)  # before `listen`, so that nobody else can have connected
@@ -108,7 +134,12 @@ class Server:
             self.fault = f"{self.path} cannot be made ({error}): set RUNTIME_DIRECTORY to a folder of this user's"
             return
         self._listener, self.fault = listener, None
-        with suppress(OSError):  # a fixed name for scripts
+        self._linker.submit(self._make_link)
+        self._linker.drain(_LINK_WAIT_S)
+
+    def _make_link(self) -> None:
+        """A fixed name for scripts. It is on the card, which may hang."""
+        with suppress(OSError):
             self._link.parent.mkdir(parents=True, exist_ok=True)
             if os.path.realpath(self._link) != os.path.realpath(self.path):
                 self._link.unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from beacon.position import FRESH_S, MOVED_M, Tracker, apart_m
 from beacon.store import OVERDUE_S, Ration, State, Store
 
 REFRESH_S = 900  # while active, the saved fix's time is at most this much out of date
+_REALNESS = {"file": 0, "emulator": 1, None: 2}
 
 
 class Beacon:
@@ -20,7 +21,7 @@ class Beacon:
     def __init__(self, config: Config, identity: Report, store: Store, clock: Clock) -> None:
         self._identity, self._store, self.clock = identity, store, clock
         self._status = Status.DISTRESS if config.distress else Status.TEST
-        self._real = config.distress and not config.file
+        self._real, self._dry_run = config.distress and not config.file, config.dry_run
         self.fault: str | None = None
         self.battery_percent: int | None = None
         self._saved: State | None = None  # while the file is corrupt
@@ -31,6 +32,9 @@ class Beacon:
         if self._state.active and self._real and not self._state.real:
             self._state = replace(self._state, active=False)
             self.fault = "an exercise was left active, and is not resumed on a distress frequency: ACTIVATE or CANCEL"
+        if self._state.active and _REALNESS[self._dry_run] > _REALNESS.get(self._state.dry_run, 0):
+            self._state = replace(self._state, active=False)
+            self.fault = "a dry run was left active, and is not resumed on a radio: ACTIVATE or CANCEL"
         if not self._state.active:  # it may have been ending when the service stopped
             self._act([Action.FORGET])
         self._ration = Ration()
@@ -111,7 +115,8 @@ class Beacon:
         for action in actions:
             if action is Action.START:
                 self.fault = None
-                self._state = replace(self._state, active=True, real=self._real, since=self.clock.now())
+                since = self.clock.now()
+                self._state = replace(self._state, active=True, real=self._real, dry_run=self._dry_run, since=since)
             elif action is Action.REVOKE:
                 self._state = replace(self._state, active=False)
             elif action is Action.FORGET and self._state.since:  # details given ahead of a distress stay

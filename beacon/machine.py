@@ -92,7 +92,7 @@ class Machine:
     def __init__(self, active: bool = False) -> None:
         self.phase = Phase.ACTIVE if active else Phase.IDLE
         self.button = Button()
-        self._deadline_s = math.inf
+        self.deadline_s = math.inf
 
     def level(self, closed: bool, now: float) -> list[Action]:
         """The distress button's contact, at each edge and in between."""
@@ -100,12 +100,12 @@ class Machine:
         return actions + self.tick(now)
 
     def tick(self, now: float) -> list[Action]:
-        return self.handle(Event.TIMEOUT, now) if now >= self._deadline_s else []
+        return self.handle(Event.TIMEOUT, now) if now >= self.deadline_s else []
 
     def handle(self, event: Event, now: float) -> list[Action]:
         if (self.phase, event) not in TRANSITIONS:
             return []
         self.phase, actions = TRANSITIONS[self.phase, event]
-        self._deadline_s = now + TIMEOUTS_S.get(self.phase, math.inf)
+        self.deadline_s = now + TIMEOUTS_S.get(self.phase, math.inf)
         self.button.spent |= event is not Event.TIMEOUT  # one press never makes two steps
         return list(actions)

@@ -1,9 +1,12 @@
 """The thread that keeps samples flowing. It never waits for the state file, a port or the log."""
 
+import math
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +19,11 @@ from beacon.bitfile import read_bits
 from beacon.config import Config, blame
 from hw.errors import DeviceError, InputError
 from hw.layout import RAW
+from hw.panel import Panel
 from hw.pluto import Dialer, check_uri
 from hw.pluto_tx import PlutoOutput
 from hw.sample_writer import SampleWriter, kind_of
+from hw.stream import uptime_s
 from hw.textfile import read_text
 
 BLOCK_S = 0.1
@@ -91,43 +96,73 @@ class FileOutput:
 Output = PlutoOutput | FileOutput
 
 
-class Radio(threading.Thread):
-    """Sends what `send` last gave it, and reconnects for ever. `progress_s` is when it last got anywhere."""
+@dataclass(frozen=True)
+class _Order:
+    """What to send, as it was at `given_s` by `uptime_s`, and the monotonic time at which to stop."""
 
-    def __init__(self, config: Config, signal: Signal) -> None:
+    report: Report
+    given_s: float
+    until_s: float
+
+    def aged(self) -> Report:
+        """The report as it is now: its ages go on growing if the service's loop hangs."""
+        report, since_s = self.report, uptime_s() - self.given_s
+        fix_age_s, active_s = (None if s is None else s + since_s for s in (report.fix_age_s, report.active_s))
+        return replace(report, fix_age_s=fix_age_s, active_s=active_s)
+
+
+class Radio(threading.Thread):
+    """Sends what `send` last gave it, and reconnects for ever. `progress_s` is when it last got anywhere.
+
+    `unmuted` holds from the start of a transmission until the radio has confirmed that it is silent.
+    """
+
+    def __init__(self, config: Config, signal: Signal, pin_factory: Any = None) -> None:
         super().__init__(name="radio", daemon=True)
         self.fault: str | None = None
-        self.on_air = self._unmuted = False
+        self.on_air = self.unmuted = False
         self.underflows = 0
         self.progress_s = time.monotonic()
+        self.amplifier = Panel({}, config.amplifier, pin_factory)
         self._config, self._signal = config, signal
         self._files = ExitStack()
         file = config.file
         self._destination = FileOutput(file, config.frequency_hz, self._files) if file else Dialer(config.radio["uri"])
-        self._report: Report | None = None
+        self._order: _Order | None = None
         self._wake = threading.Event()
         self._closing = False
 
-    def send(self, report: Report | None) -> None:
+    @property
+    def wanted(self) -> _Order | None:
+        order = self._order
+        return order if order and time.monotonic() < order.until_s else None
+
+    def send(self, report: Report | None, until_s: float = math.inf) -> None:
         """None is silence. A new report goes out from the next frame."""
-        before, self._report = self._report, report
+        before, self._order = self.wanted, _Order(report, uptime_s(), until_s) if report else None
         if (before is None) != (report is None):
             self._wake.set()
 
+    def start(self) -> None:
+        self.unmuted = bool(self.wanted and not self._config.file)  # an earlier run may have left it on
+        self.amplifier.poll()
+        super().start()
+
     def close(self) -> None:
-        self._closing, self._report = True, None
+        self._closing, self._order = True, None
         self._wake.set()
         if self.is_alive():
             self.join(FAREWELL_S + 3)
+        self.amplifier.close()
 
     def run(self) -> None:
         with suppress(OSError), self._files:
             self._attempt()  # even if we are closing already: it mutes
             while not self._closing:
-                self._pause(RETRY_S if self._report else IDLE_CHECK_S)
+                self._pause(RETRY_S if self.wanted else IDLE_CHECK_S)
                 self._attempt()
             end_s = time.monotonic() + FAREWELL_S
-            while self._unmuted and time.monotonic() < end_s:  # the connection broke, but the radio may still be on
+            while self.unmuted and time.monotonic() < end_s:  # the connection broke, but the radio may still be on
                 time.sleep(RETRY_S)
                 self._attempt()
 
@@ -146,23 +181,26 @@ class Radio(threading.Thread):
                 self._mute(output)
                 while not self._closing:
                     output.check()
-                    if self._report:
+                    if self.wanted:
                         self._transmit(output)
                     else:
                         self.fault, self.progress_s = None, time.monotonic()
+                        self.amplifier.poll()
                         self._pause(IDLE_CHECK_S)
         except DeviceError as error:
             self.fault = str(error)
 
     def _transmit(self, output: Output) -> None:
         source = self._signal.source(self._signal.report, output.rate_hz)
-        blocks, self._unmuted = 0, True
+        blocks, self.unmuted = 0, True
         try:
             output.start()
-            while report := self._report:
+            while order := self.wanted:
                 if isinstance(source, Transmitter):
-                    source.report = report
+                    source.report = order.aged()
                 output.write(source.read(round(BLOCK_S * output.rate_hz)))
+                self.amplifier.poll()
+                self.amplifier.set("amplifier", isinstance(output, PlutoOutput))  # only now: setting up may emit
                 self.on_air, self.fault, self.progress_s = True, None, time.monotonic()
                 if (blocks := blocks + 1) % CHECK_BLOCKS == 0:
                     self.underflows += output.check()
@@ -171,8 +209,9 @@ class Radio(threading.Thread):
             self._mute(output)
 
     def _mute(self, output: Output) -> None:
+        self.amplifier.set("amplifier", False)
         output.stop()
-        self._unmuted = False
+        self.unmuted = False
 
     def _pause(self, seconds: float) -> None:
         if not self._closing:

@@ -81,7 +81,8 @@ def _service(status: str) -> str:
 
 
 def _state(config: Config) -> str:
-    beacon = Beacon(config, Report(), Store(config.state_dir, control.spare_file(config.state_dir)), Clock())
+    spares = (control.spare_file(config.state_dir, folder) for folder in (None, control.SYSTEM_FOLDER))
+    beacon = Beacon(config, Report(), Store(config.state_dir, next(filter(os.path.exists, spares), None)), Clock())
     if beacon.fault:
         raise DeviceError(beacon.fault)
     folder = next(path for path in (config.state_dir, *config.state_dir.parents) if os.path.exists(path))
@@ -102,7 +103,7 @@ def _radio(config: Config) -> str:
 
 
 def _buttons(config: Config) -> str:
-    with closing(Panel(config.buttons, config.indicators)) as panel:
+    with closing(Panel(config.buttons, config.indicators | config.amplifier)) as panel:
         stuck = {name for _, name, closed in panel.poll() if closed}
         for name in config.indicators:
             panel.set(name, True)
@@ -113,7 +114,8 @@ def _buttons(config: Config) -> str:
             raise DeviceError(next(iter(panel.faults.values())))
     if stuck:
         raise DeviceError(f"{', '.join(sorted(stuck))} is closed: let go of it, or check its wiring for a short")
-    return ", ".join([f"{name} open" for name in config.buttons] + [f"{name} pulsed" for name in config.indicators])
+    done = {"open": config.buttons, "pulsed": config.indicators, "low": config.amplifier}
+    return ", ".join(f"{name} {word}" for word, names in done.items() for name in names)
 
 
 def _console(config: Config) -> str:

@@ -2,9 +2,8 @@
 
 import json
 import logging
-import os
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from beacon import commands, control
@@ -22,11 +21,13 @@ from hw.errors import DeviceError, printable
 from hw.gps import BAUDS, Gps
 from hw.notify import notify
 from hw.panel import Panel
+from hw.worker import Worker
 
 BUSY_TICK_S = 0.025
 WATCHDOG_S = 1
 STUCK_S = 10  # longer than any call into libiio takes
 BATTERY_S = 60
+START_S = 1  # how long the answer to ACTIVATE waits for the radio
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +42,13 @@ class Service:
     def __init__(self, config: Config, pin_factory: Any = None, clock: Clock | None = None) -> None:
         self._config, self._signal = config, Signal(config)
         self._server = control.Server(config.state_dir, self.execute)
-        spare = control.spare_file(config.state_dir) if "RUNTIME_DIRECTORY" in os.environ else None
+        spare = None
+        with suppress(OSError):  # then the socket's fault says why
+            control.claim_runtime_folder()
+            spare = control.spare_file(config.state_dir)
         self._store = Store(config.state_dir, spare)
         self.beacon = Beacon(config, self._signal.report, self._store, clock or Clock())
-        self.radio = Radio(config, self._signal)
+        self.radio = Radio(config, self._signal, pin_factory)
         self._panel, self._indicator = Panel(config.buttons, config.indicators, pin_factory), Indicator()
         self._gps, self._console = open_gps(config), None
         shared = self._gps if config.shared_line else None
@@ -56,12 +60,14 @@ class Service:
         self._running = True
         self._logged: dict[str, str] = {}
         self._watchdog_s = self._battery_s = 0.0
+        self._gauge = Worker(1)  # reading a battery's gauge can take seconds
 
     def run(self) -> None:
         """Until `stop`. However it ends, the radio is muted."""
         with ExitStack() as stack:
             for close in (self._server.close, self._store.close, self._panel.close):
                 stack.callback(close)
+            stack.callback(self._gauge.close, 0)
             for line in self._lines:
                 stack.callback(line.close)
             stack.callback(self.beacon.save, last=True)
@@ -89,27 +95,32 @@ class Service:
             command = commands.parse(line)
         except ValueError as error:
             return printable(f"ERR {error}")
+        was_silent, end_s = not self.radio.wanted, time.monotonic() + START_S
         self.beacon.obey(command)
         self._transmit()
         self.beacon.save(wait=True)  # so that an OK outlives a power cut
+        while was_silent and self._radio_state() == "starting" and time.monotonic() < end_s:
+            time.sleep(0.01)
         return self.status()
 
     def faults(self) -> dict[str, str]:
+        radio = self.radio
+        unsure = "; it could not be muted, so it may still radiate" * (radio.unmuted and not radio.wanted)
         faults = {
-            "radio": self.radio.fault,
+            "radio": radio.fault and radio.fault + unsure,
             "state": self.beacon.fault,
             "disk": self._store.fault,
             "gps": self._gps.fault if self._gps else None,
             "console": self._console.gps.line.fault if self._console else None,
             "socket": self._server.fault,
         }
-        return {name: text for name, text in (faults | self._panel.faults).items() if text}
+        return {name: text for name, text in (faults | self._panel.faults | radio.amplifier.faults).items() if text}
 
     def status(self) -> str:
         report = self.beacon.report()
         values = {
             "state": self.beacon.machine.phase,
-            "radio": "on" if self.radio.on_air else "down" if self.radio.fault else "off",
+            "radio": self._radio_state(),
             "id": report.id,
             "frequency_hz": round(self._config.frequency_hz),
             "lat": None if report.lat is None else f"{report.lat:.5f}",
@@ -122,6 +133,9 @@ class Service:
         }
         pairs = (f"{name}={'unknown' if value is None else value}" for name, value in values.items())
         return printable("OK " + " ".join(pairs))
+
+    def _radio_state(self) -> str:
+        return "on" if self.radio.on_air else "down" if self.radio.fault else "starting" if self.radio.wanted else "off"
 
     def _start(self) -> None:
         self._transmit()
@@ -157,7 +171,7 @@ class Service:
     def _transmit(self) -> None:
         phase = self.beacon.machine.phase
         on = phase is Phase.ACTIVE or (phase is Phase.CANCELLING and self._signal.bits is None)  # bits cannot say it
-        self.radio.send(self.beacon.report() if on else None)
+        self.radio.send(self.beacon.report() if on else None, self.beacon.machine.deadline_s)
 
     def _show(self, now: float) -> None:
         machine, faults = self.beacon.machine, self.faults()
@@ -181,4 +195,5 @@ class Service:
             self._watchdog_s = now + WATCHDOG_S
             notify("WATCHDOG=1")
         if now >= self._battery_s:
-            self._battery_s, self.beacon.battery_percent = now + BATTERY_S, battery_percent()
+            self._battery_s = now + BATTERY_S
+            self._gauge.submit(lambda: setattr(self.beacon, "battery_percent", battery_percent()))

@@ -23,7 +23,10 @@ _MAX_BYTES = 65_536
 
 @dataclass(frozen=True)
 class State:
-    """`real` says that it was activated on a distress frequency, with a radio."""
+    """`real` says that it was activated on a distress frequency, with a radio.
+
+    `dry_run` is "file" or "emulator" if it was activated with that in place of a radio.
+    """
 
     active: bool = False
     real: bool = False
@@ -33,10 +36,13 @@ class State:
     injured: int | None = None
     nature: Nature | None = None
     text: str | None = None
+    dry_run: str | None = None
 
 
 def encode(state: State) -> bytes:
     fields = asdict(state)
+    if not state.dry_run:
+        del fields["dry_run"]
     return json.dumps({"version": VERSION, "state": fields, "crc32": _crc(fields)}).encode() + b"\n"
 
 
@@ -81,6 +87,7 @@ class Store:
         self._error: str | None = None
         self._due_s = math.inf
         self._closed = False
+        self._may_resume = False  # the disk may say "active"
 
     @property
     def fault(self) -> str | None:
@@ -90,7 +97,10 @@ class Store:
             cause, cure = "the disk does not answer", "if this lasts, replace the card"
         else:
             return None
-        return f"{self.path} cannot be written ({cause}), so a loss of power would undo changes: {cure}"
+        risk = "a loss of power would undo changes"
+        if self._may_resume and self._wanted and not self._wanted.active:
+            risk = "THE CANCEL WILL NOT HOLD: after a reboot, or a start by another user, it will transmit again"
+        return f"{self.path} cannot be written ({cause}), so {risk}: {cure}"
 
     def load(self) -> State:
         """Raises ValueError, with the remedy, for a file that is damaged."""
@@ -106,6 +116,7 @@ class Store:
             ) from None
         if path is self._spare:
             self._wanted = state
+        self._may_resume = state.active or path is self._spare
         return state
 
     def start(self) -> None:
@@ -122,6 +133,7 @@ class Store:
                     self._spare.with_suffix(".new").write_bytes(encode(state))
                     self._spare.with_suffix(".new").replace(self._spare)
             self._wanted, self._due_s = state, min(self._due_s, time.monotonic() + OVERDUE_S)
+            wait_s = min(wait_s, max(0, self._due_s - time.monotonic()))  # a disk that hangs is waited for only once
             if not self._thread.ident:
                 self._thread.start()
             self._changed.notify_all()
@@ -155,13 +167,17 @@ class Store:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if state:
+                self._may_resume |= state.active
                 _replace(self.path, encode(state))
+                self._may_resume = state.active
             elif not os.access(folder, os.W_OK) or not os.statvfs(folder).f_bfree:
                 return "read-only or full"
         except OSError as error:
             if state and not state.active:  # a full disk still allows this, and a cancelled distress must not come back
                 with suppress(OSError):
-                    self.path.unlink()
+                    if self.path.exists():
+                        self.path.unlink()
+                    self._may_resume = False
             return error.strerror or repr(error)
         return None
 

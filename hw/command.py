@@ -4,10 +4,13 @@ import argparse
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Mapping, Sequence
-from typing import NoReturn
+from contextlib import suppress
+from typing import Any, NoReturn
 
+from hw import __version__
 from hw.errors import DeviceError, InputError, printable
 
 
@@ -18,7 +21,8 @@ class _Parser(argparse.ArgumentParser):
 
 def warn(text: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
-    print(printable(text), file=sys.stderr, flush=True)
+    with suppress(OSError):  # there is nowhere else to say it
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequence[str] | None) -> int:
@@ -26,18 +30,20 @@ def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequen
     # Our matrices are small: BLAS threads would only spin. This must precede the first import of numpy.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    _reopen_closed_streams()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog=program)
+    parser.add_argument("--version", action="version", version=f"{program} {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (module, summary) in commands.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
-            importlib.import_module(module).add_arguments(subparser)
+            _load(module).add_arguments(subparser)
     try:
         args = parser.parse_args(words)
-        status = importlib.import_module(commands[words[0]][0]).run(args)
+        status = _load(commands[words[0]][0]).run(args)
         sys.stdout.flush()
         return int(status)
     except (InputError, DeviceError) as error:
@@ -49,5 +55,20 @@ def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequen
     except OSError as error:
         warn(f"{program}: {error.filename or 'I/O'}: {error.strerror}; check the path, its rights and free space")
         return 2
-    except KeyboardInterrupt:
-        return 130
+
+
+def _load(module: str) -> Any:
+    """Ctrl-C waits for the import: numpy would turn it into an ImportError."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return importlib.import_module(module)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _reopen_closed_streams() -> None:
+    """A stream that the caller has closed leads nowhere. Otherwise the next file to be opened would take its place."""
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+            setattr(sys, name, open(descriptor, "w" if descriptor else "r", closefd=False))  # noqa: SIM115

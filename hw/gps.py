@@ -1,15 +1,17 @@
 """A live GPS receiver, on a serial port or behind gpsd."""
 
-import time
 from collections.abc import Callable
 
 from hw.line import GpsdLine, Line, SerialLine
 from hw.nmea import Fix, NmeaReader
+from hw.stream import uptime_s
 
 BAUDS = (9600, 4800, 38400, 115200, 57600, 19200, 230400)  # commonest first
 DWELL_S = 2.2  # the slowest receivers speak every 2 s
 QUIET_S = 0.3  # a pause this long ends an epoch
 SILENT_S = 20  # longer than a round of all the baud rates
+PAUSE_S = 4  # what has waited this long to be read is old
+_BACKLOG_S, _BACKLOG_BYTES = 1, 4000  # it is read off within that time of the last read of that size
 _GARBAGE_BYTES = 100  # more than the start of a sentence, or than a typed line
 
 
@@ -27,13 +29,13 @@ class Gps:
         gpsd: str | None = None,
         *,
         shared: bool = False,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = uptime_s,
     ) -> None:
         self.line: Line = SerialLine(port, baud or BAUDS[0]) if port else GpsdLine(gpsd or "")
         self.reader = NmeaReader()
         self.silence = f"{self.line.name}: no NMEA sentences; check the receiver's wiring, power and baud rate"
         self._clock, self._hunting = clock, baud is None
-        self._byte_s = self._sentence_s = self._dwell_s = clock()
+        self._byte_s = self._sentence_s = self._dwell_s = self._fed_s = self._fresh_s = clock()
         self._good_baud = BAUDS[0] if shared else None
         self._garbage = 0
 
@@ -57,6 +59,13 @@ class Gps:
             self._sentence_s, understood = now, True
         if self._hunting and isinstance(self.line, SerialLine):
             self._hunt(self.line, len(data), understood, now)
+        if now - self._fed_s > PAUSE_S or (now < self._fresh_s and len(data) >= _BACKLOG_BYTES):
+            self._fresh_s = now + _BACKLOG_S
+        self._fed_s = now
+        if now < self._fresh_s:
+            self.reader.flush()
+            self.reader.utc_s = None
+            return []
         return fixes
 
     def close(self) -> None:

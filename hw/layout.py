@@ -7,6 +7,14 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
+class Capture:
+    """Where a recording goes on after a gap, and when that was."""
+
+    sample: int
+    utc_s: float
+
+
+@dataclass(frozen=True)
 class Layout:
     """`encoding` is a numpy type such as '<i2', or '<i3' for 24 bits. A `size` of None runs to the end."""
 
@@ -18,6 +26,7 @@ class Layout:
     size: int | None = None
     wav: bool = False
     started_utc_s: float | None = None
+    resumptions: tuple[Capture, ...] = ()
 
     @property
     def width(self) -> int:

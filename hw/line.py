@@ -11,8 +11,10 @@ from contextlib import suppress
 import serial
 
 from hw.errors import InputError
+from hw.worker import Worker
 
 RETRY_S = 1
+FIRST_S, SOON_S = 1, 0.02  # how long opening may hold the caller up
 GPSD_PORT = 2947
 
 
@@ -24,12 +26,13 @@ class Line(ABC):
         self.fault: str | None = None
         self._device: serial.Serial | socket.socket | None = None
         self._retry_s = 0.0
+        self._opener: Worker | None = None
 
     def read(self) -> bytes:
         """What has come since the last call."""
         try:
-            if self._device is None and time.monotonic() >= self._retry_s:
-                self._device, self.fault = self._open(), None
+            if self._opener or (self._device is None and time.monotonic() >= self._retry_s):
+                self._go_on_opening()
             return self._read(self._device) if self._device else b""
         except BlockingIOError:
             return b""
@@ -53,6 +56,19 @@ class Line(ABC):
                 if isinstance(device, serial.Serial):
                     termios.tcflush(device.fileno(), termios.TCOFLUSH)  # or closing waits for unsent bytes
             device.close()
+
+    def _go_on_opening(self) -> None:
+        """In a thread, since a name server or a USB adapter can take any time. Only the first try is waited for."""
+        if self._opener is None:
+            self._opener = Worker(1)
+            self._opener.submit(lambda: setattr(self, "_device", self._open()))
+        if not self._opener.drain(SOON_S if self._retry_s else FIRST_S):
+            self.fault = self.fault or f"{self.name} does not answer; {self._cure()}"
+            return
+        opener, self._opener, self._retry_s = self._opener, None, time.monotonic()
+        opener.close(0)
+        opener.raise_error()
+        self.fault = None
 
     def _read(self, device: serial.Serial | socket.socket) -> bytes:
         if isinstance(device, serial.Serial):
@@ -97,7 +113,7 @@ class GpsdLine(Line):
         self._address = (found[1] or found[2], int(found[3] or GPSD_PORT))
 
     def _open(self) -> socket.socket:
-        link = socket.create_connection(self._address, timeout=0.25)
+        link = socket.create_connection(self._address, timeout=3)
         link.setblocking(False)
         link.send(b'?WATCH={"enable":true,"nmea":true};\n')
         return link

@@ -78,6 +78,8 @@ class Panel:
 
     def close(self) -> None:
         for name in list(self._devices):
+            if name not in self._buttons:
+                self.set(name, False)  # a pin that is let go of floats, and would stay high for a while
             self._close(name)
 
     def _open(self, name: str) -> None:

@@ -1,6 +1,7 @@
 """What transmitting and receiving share: finding a Pluto, muting it, and letting go of it safely."""
 
 import errno
+import os
 import queue
 import re
 import threading
@@ -27,6 +28,11 @@ _CURES = {
     errno.EACCES: "install libiio-utils, join the group plugdev, and plug it in again",
     errno.ENXIO: "none is plugged in, or several are; plug in exactly one",
 }
+
+
+def is_pluto(source: str) -> bool:
+    """Whether a source that the user has named is a Pluto rather than a file."""
+    return source.startswith(("usb:", "ip:")) and not os.path.exists(source)
 
 
 def check_uri(uri: str) -> None:

@@ -12,6 +12,7 @@ from hw.command import warn
 from hw.errors import DeviceError
 from hw.pluto import RATE_HZ, Dialer, Pluto
 from hw.quality import Quality
+from hw.stream import STALL_S, Block, uptime_s
 
 # At 0 Hz, the radio's DC tracking would remove the carrier. At RATE_HZ / 4, clipping's harmonics would alias into the
 # channel as false carriers; here the first to do so is the 23rd.
@@ -24,9 +25,8 @@ FIRST_WAIT_S = 10
 _HIGH_BAND_HZ = 4e9  # above it, the gain ends at 62 dB
 _FULL_SCALE = 2048
 _QUEUE_BLOCKS = 50
+_BLOCK_S = BLOCK / RATE_HZ
 _SHIFT = np.exp(-2j * np.pi * OFF_CENTRE_HZ / RATE_HZ * np.arange(PIECE)).astype(np.complex64)  # whole cycles
-
-Block = NDArray[np.complex64]
 
 
 class Gain:
@@ -40,7 +40,7 @@ class Gain:
         self.wanted_db = self._db = self._most_db = most_db
         self._power, self._waited, self._weak = 1.0, 0, 0
 
-    def follow(self, block: Block) -> Block:
+    def follow(self, block: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """Takes a block with a full scale of 1.0, and may change `wanted_db`."""
         pieces = block.reshape(-1, PIECE)
         pieces = pieces - pieces.mean(axis=1, keepdims=True)  # the DC spike; the channel lies far from it
@@ -74,18 +74,18 @@ class Gain:
 
 
 class PlutoSource:
-    """Gives `frequency_hz` at 0 Hz. Raises DeviceError only if the first connection fails."""
+    """Gives `frequency_hz` at 0 Hz, if its clock is `ppm` fast. Only a first connection that fails raises."""
 
     rate_hz = float(RATE_HZ)
     audio = False
     total: int | None = None
     started_utc_s: float | None = None
 
-    def __init__(self, uri: str, frequency_hz: float) -> None:
+    def __init__(self, uri: str, frequency_hz: float, ppm: float = 0) -> None:
         self.name = uri
         self.frequency_hz: float | None = frequency_hz
         self.notify: Callable[[str], None] = warn
-        self._lo_hz = frequency_hz - OFF_CENTRE_HZ
+        self._lo_hz = frequency_hz / (1 + ppm * 1e-6) - OFF_CENTRE_HZ
         self.gain = Gain(MAX_GAIN_DB - STEP_DB * (self._lo_hz > _HIGH_BAND_HZ))
         self.overflows, self.connected = 0, True
         self._dialer = Dialer(uri)
@@ -93,6 +93,7 @@ class PlutoSource:
         self._notices: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._quality = Quality(RATE_HZ, 1 / _FULL_SCALE, audio=False, live=True, notify=self._notices.put)
         self._closing = threading.Event()
+        self._end_s: float | None = None  # of the last block that was queued
         self._thread = threading.Thread(
             target=self._work, args=(self._start(self._dialer.connect(FIRST_WAIT_S)),), daemon=True
         )
@@ -103,16 +104,16 @@ class PlutoSource:
         state = f"gain {self.gain.wanted_db} dB" if self.connected else "RADIO LOST"
         return [state, *([f"overflows {self.overflows}"] if self.overflows else [])]
 
-    def blocks(self, idle: bool = False) -> Iterator[Block]:
-        """Endless. With `idle`, empty blocks come while the radio is away."""
+    def stream(self) -> Iterator[Block]:
+        """Endless. Empty blocks come while the radio is away."""
         while self._thread.is_alive():
             while not self._notices.empty():
                 self.notify(self._notices.get())
+            lost = not self.connected
             try:
                 yield self._blocks.get(timeout=0.2)
             except queue.Empty:
-                if idle:
-                    yield np.empty(0, np.complex64)
+                yield Block(np.empty(0, np.complex64), uptime_s(), 0.0 if lost else None)
         raise DeviceError(f"reading the Pluto at {self.name} has stopped: start the program again")
 
     def close(self) -> None:
@@ -140,7 +141,6 @@ class PlutoSource:
         except DeviceError:
             pluto.close()
             raise
-        self.gain.settle()
         return pluto
 
     def _work(self, pluto: Pluto | None) -> None:
@@ -148,32 +148,51 @@ class PlutoSource:
         while not self._closing.is_set():
             try:
                 with pluto or self._start(self._dialer.connect()) as open_pluto:
-                    self._stream(open_pluto)
+                    while not self._closing.is_set():
+                        self._read_until_gap(open_pluto)
             except DeviceError as error:
                 if self.connected:
                     self._notices.put(f"{error}; trying again until it is back")
                 self.connected, pluto = False, None
                 self._closing.wait(0.5)
 
-    def _stream(self, pluto: Pluto) -> None:
-        first = True  # its overflow flag dates from before the start
+    def _read_until_gap(self, pluto: Pluto) -> None:
+        """After an overflow, the hole lies somewhere among the kernel's buffers. So all of them are thrown away."""
+        self.gain.settle()
+        first, read_s = True, uptime_s()
         while not self._closing.is_set():
-            with pluto.guard():
-                block = (pluto.sdr.rx() / _FULL_SCALE).astype(np.complex64)
-                gain_db = self.gain.wanted_db
-                if gain_db == MIN_GAIN_DB or not block.any():  # above the least gain, clipping is for `Gain` to cure
-                    self._quality.check(block.view(np.float32), BLOCK)
-                block = self.gain.follow(block)
-                if self.gain.wanted_db != gain_db:
-                    pluto.sdr.rx_hardwaregain_chan0 = self.gain.wanted_db
-            if not self.connected:
-                self.connected = True
-                self._notices.put(f"the Pluto at {self.name} is back")
-            lost = (pluto.take_gap(transmit=False) and not first) or self._blocks.full()
-            first = False
-            if not self._blocks.full():
-                self._blocks.put((block.reshape(-1, PIECE) * _SHIFT).ravel())
-            if lost:
-                self.overflows += 1
-                if self.overflows.bit_count() == 1:  # 1, 2, 4, 8 and so on
-                    self._notices.put(f"overflow {self.overflows}, samples were lost: lighten this computer's load")
+            samples = self._read(pluto)
+            overflowed = pluto.take_gap(transmit=False) and not first  # the first flag dates from before the start
+            before_s, read_s = read_s, uptime_s()
+            if (
+                overflowed
+                or read_s - before_s > (STALL_S if first else KERNEL_BUFFERS * _BLOCK_S)
+                or self._blocks.full()
+            ):
+                break
+            gap_s = max(0, read_s - _BLOCK_S - self._end_s) if first and self._end_s is not None else None
+            first, self._end_s = False, read_s
+            self._blocks.put(Block(samples, read_s, gap_s))
+        else:
+            return
+        self.overflows += 1
+        if self.overflows.bit_count() == 1:  # 1, 2, 4, 8 and so on
+            self._notices.put(f"overflow {self.overflows}, samples were lost: lighten this computer's load")
+        with pluto.guard():
+            pluto.drop_buffers()
+        while self._blocks.qsize() > _QUEUE_BLOCKS // 5 and not self._closing.wait(_BLOCK_S):
+            pass  # one long gap costs less than many short ones
+
+    def _read(self, pluto: Pluto) -> NDArray[np.complex64]:
+        with pluto.guard():
+            block = (pluto.sdr.rx() / _FULL_SCALE).astype(np.complex64)
+            gain_db = self.gain.wanted_db
+            if gain_db == MIN_GAIN_DB or not block.any():  # above the least gain, clipping is for `Gain` to cure
+                self._quality.check(block.view(np.float32), BLOCK)
+            block = self.gain.follow(block)
+            if self.gain.wanted_db != gain_db:
+                pluto.sdr.rx_hardwaregain_chan0 = self.gain.wanted_db
+        if not self.connected:
+            self.connected = True
+            self._notices.put(f"the Pluto at {self.name} is back")
+        return (block.reshape(-1, PIECE) * _SHIFT).ravel()

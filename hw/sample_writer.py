@@ -8,9 +8,9 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hw import wav
+from hw import sigmf, wav
 from hw.errors import InputError
-from hw.layout import RAW, Layout
+from hw.layout import RAW, Capture, Layout
 
 FORMATS = tuple(RAW)
 
@@ -47,10 +47,8 @@ class SampleWriter:
         self._detector = _Detector(rate_hz)
         self._size = 0
         if kind_of(path) == "sigmf":
-            from hw import sigmf
-
-            meta_path, data_path = sigmf.pair(path)
-            meta_path.write_text(sigmf.meta_text(layout))  # first, so that a recording cut off can still be read
+            self._meta_path, data_path = sigmf.pair(path)
+            self._write_meta()  # first, so that a recording cut off can still be read
             path = str(data_path)
         self._own = path != "-"
         self._file: BinaryIO = open(path, "wb") if self._own else sys.stdout.buffer  # noqa: SIM115
@@ -62,6 +60,20 @@ class SampleWriter:
             self._put(np.ascontiguousarray(block, np.complex64).view(np.float32))
         else:
             self._put(self._detector.feed(block) if np.iscomplexobj(block) else np.asarray(block, np.float32))
+
+    def resume(self, utc_s: float) -> None:
+        """For SigMF: the next sample comes after a gap, and was on the air at that time."""
+        if sample := self._size // self._layout.frame_bytes:
+            self._layout = replace(self._layout, resumptions=(*self._layout.resumptions, Capture(sample, utc_s)))
+        else:
+            self._layout = replace(self._layout, started_utc_s=utc_s)
+        self._write_meta()
+
+    def _write_meta(self) -> None:
+        """Once there are samples to lose, it is replaced in one step."""
+        new = self._meta_path.with_suffix(".sigmf-new") if self._size else self._meta_path
+        new.write_text(sigmf.meta_text(self._layout))
+        new.replace(self._meta_path)
 
     def _put(self, values: NDArray[np.float32]) -> None:
         self._size += self._file.write(self._layout.encode(values))

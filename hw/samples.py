@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hw import wav
+from hw import sigmf, wav
 from hw.command import warn
 from hw.errors import InputError
 from hw.layout import RAW, Layout
 from hw.quality import Quality
 from hw.sample_writer import FORMATS, SampleWriter, kind_of
+from hw.stream import Block, PipeClock
 
 __all__ = ["FORMATS", "SampleWriter", "Samples", "open_samples"]
 
 BLOCK_FRAMES = 1 << 17
 PIPE_WAIT_S = 0.1
+SEAMLESS_S = 0.01  # a capture whose time is this close to the one expected simply follows on
 MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e8
 
 
@@ -33,8 +35,6 @@ class Samples:
         self.notify: Callable[[str], None] = warn
         kind, layout = kind_of(path), RAW.get(format or kind_of(path))
         if kind == "sigmf":
-            from hw import sigmf
-
             data_path, layout = sigmf.read_meta(path)
             path = str(data_path)
         elif path == "-" and os.isatty(0):
@@ -116,6 +116,31 @@ class Samples:
         alike = covariance**2 > 0.8 * left.var() * right.var()
         self.audio |= bool(np.array_equal(left, right) or (alike and not carrier))
         self._polarity = -1.0 if covariance < 0 else 1.0
+
+    def stream(self) -> Iterator[Block]:
+        """Every sample, once, with its time."""
+        if not self._pipe:
+            yield from self._recorded()
+            return
+        clock = PipeClock(self.rate_hz)
+        for samples in self.blocks(idle=True):
+            yield from clock.date(samples)
+        yield from clock.finish()
+
+    def _recorded(self) -> Iterator[Block]:
+        later = sorted(self._layout.resumptions, key=lambda capture: -capture.sample)
+        count, end_s, gap_s, origin_utc_s = 0, 0.0, None, self.started_utc_s
+        for samples in self.blocks():
+            while len(samples):
+                while later and later[-1].sample <= count:
+                    utc_s = later.pop().utc_s
+                    origin_utc_s = utc_s - end_s if origin_utc_s is None else origin_utc_s
+                    if abs(jump_s := utc_s - origin_utc_s - end_s) > SEAMLESS_S:
+                        end_s, gap_s = end_s + jump_s, max(jump_s, 0)
+                size = min(len(samples), later[-1].sample - count) if later else len(samples)
+                count, end_s = count + size, end_s + size / self.rate_hz
+                yield Block(samples[:size], end_s, gap_s)
+                samples, gap_s = samples[size:], None
 
     def blocks(self, idle: bool = False) -> Iterator[NDArray[Any]]:
         """Every sample, once. With `idle`, a stalled pipe gives empty blocks, so that the caller stays awake."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hw.errors import InputError
-from hw.layout import Layout
+from hw.layout import Capture, Layout
 from hw.textfile import read_text
 
 MAX_META_BYTES = 16 << 20
@@ -23,7 +23,7 @@ def read_meta(path: str) -> tuple[Path, Layout]:
     meta_path, data_path = pair(path)
     try:
         meta = json.loads(read_text(meta_path, MAX_META_BYTES))
-        top, first = meta["global"], (meta.get("captures") or [{}])[0]
+        top, (first, *later) = meta["global"], meta.get("captures") or [{}]
         kind = re.fullmatch(r"([cr])([fiu])(8|16|32|64)(?:_([lb])e)?", top["core:datatype"].strip())
         if not kind or kind[2] + kind[3] in ("f8", "f16"):
             raise ValueError(f"core:datatype {top['core:datatype']!r:.40} is not known")
@@ -40,6 +40,11 @@ def read_meta(path: str) -> tuple[Path, Layout]:
             start,
             max(0, data_path.stat().st_size - start - trailing) if trailing else None,
             started_utc_s=_time(first.get("core:datetime")),
+            resumptions=tuple(
+                Capture(int(_number(capture, "core:sample_start") or 0), utc_s)
+                for capture in later
+                if (utc_s := _time(capture.get("core:datetime"))) is not None
+            ),
         )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -66,10 +71,16 @@ def _time(text: Any) -> float | None:
 def meta_text(layout: Layout) -> str:
     datatype = f"{'rc'[layout.channels - 1]}{layout.encoding[1]}{8 * layout.width}{'_le' * (layout.width > 1)}"
     top = {"core:version": "1.0.0", "core:datatype": datatype, "core:sample_rate": layout.rate_hz}
-    capture: dict[str, Any] = {"core:sample_start": 0}
-    if layout.frequency_hz:
-        capture["core:frequency"] = layout.frequency_hz
-    if layout.started_utc_s is not None:
-        capture["core:datetime"] = datetime.fromtimestamp(layout.started_utc_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-    meta = {"global": top | {"core:recorder": "sar-beacon"}, "captures": [capture], "annotations": []}
+    captures = [_capture(0, layout.started_utc_s, layout.frequency_hz)]
+    captures += [_capture(later.sample, later.utc_s, layout.frequency_hz) for later in layout.resumptions]
+    meta = {"global": top | {"core:recorder": "sar-beacon"}, "captures": captures, "annotations": []}
     return json.dumps(meta, indent=2) + "\n"
+
+
+def _capture(sample: int, utc_s: float | None, frequency_hz: float | None) -> dict[str, Any]:
+    capture: dict[str, Any] = {"core:sample_start": sample}
+    if frequency_hz:
+        capture["core:frequency"] = frequency_hz
+    if utc_s is not None:
+        capture["core:datetime"] = datetime.fromtimestamp(utc_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return capture

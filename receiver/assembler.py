@@ -47,12 +47,19 @@ class Assembler:
     def __init__(self) -> None:
         self._beacons: dict[tuple[int, int], _Beacon] = {}  # by ID code and track, the last heard last
         self._early: deque[tuple[float, int, Frame]] = deque(maxlen=16)
+        self._missed_s = 0.0
+
+    def skip(self, seconds: float) -> None:
+        """That much time has passed without samples, and so without `t` counting it."""
+        self._missed_s += seconds
+        self._early.clear()
 
     def add(self, packet: bytes, t: float, track: int = 0) -> Report | None:
         """All that is known of the packet's beacon, or None if the packet is bad, foreign or not yet placed.
 
         A detail frame counts only with the position frame that it names. So it never brings back an old position.
         """
+        t += self._missed_s
         if (frame := unpack(packet)) is None:
             return None
         if frame.kind is not Kind.POSITION:

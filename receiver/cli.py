@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from hw.command import dispatch
-
 COMMANDS = {
     "listen": ("receiver.listen", "decode a file, a pipe or a Pluto"),
     "demo": ("receiver.lab.demo", "send a message through a simulated channel and decode it"),
@@ -13,4 +11,9 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return dispatch("sar-receiver", COMMANDS, argv)
+    try:
+        from hw.command import dispatch  # here, so that an early Ctrl-C is caught too
+
+        return dispatch("sar-receiver", COMMANDS, argv)
+    except KeyboardInterrupt:
+        return 130

@@ -50,7 +50,15 @@ class Bits:
     bits: str
 
 
-Event = Signal | Message | Bits
+@dataclass(frozen=True, kw_only=True)
+class Gap:
+    """Samples are missing at `t`, so what follows was on the air `seconds` later. `t` itself does not jump."""
+
+    t: float
+    seconds: float
+
+
+Event = Signal | Message | Bits | Gap
 
 
 def as_json(event: Event) -> dict[str, Any]:

@@ -5,13 +5,14 @@ import contextlib
 import os
 import re
 import signal
-import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hw.command import warn
 from hw.errors import from_user
+from hw.relay import relayed_stderr
 from hw.samples import FORMATS
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.scene import Scene
@@ -52,24 +53,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
-    stop = threading.Event()
-    with contextlib.ExitStack() as stack:
-        source = stack.enter_context(contextlib.closing(open_source(args)))
-        receiver = _receiver(args, source)
-        stack.enter_context(_on_signals(stop.set))
-        outputs = stack.enter_context(contextlib.closing(Fanout(source, stop.set)))
-        outputs.open(args)
-        tell_systemd = _systemd()
-        tell_systemd("READY=1")
-        for block in source.blocks(idle=True):
-            outputs.publish(block, receiver.feed(block) if len(block) else [])
-            tell_systemd("WATCHDOG=1")
-            if stop.is_set():
-                break
-        outputs.publish(np.empty(0, np.float32), receiver.flush())
+    with relayed_stderr() as stderr, contextlib.closing(open_source(args)) as source:
+        receiver, outputs = _receiver(args, source), Fanout(source)
+        with _on_signals(outputs.stop), contextlib.closing(outputs):
+            outputs.open(args, stderr)
+            _receive(source, receiver, outputs)
         if not outputs.scene.swept:
-            outputs.notify(_nothing(args, source, outputs.scene))
+            warn(_nothing(args, source, outputs.scene))
     return int(outputs.failed)
+
+
+def _receive(source: Source, receiver: "Receiver | PaperReceiver", outputs: Fanout) -> None:
+    tell_systemd = _systemd()
+    tell_systemd("READY=1")
+    for block in source.stream():
+        if block.gap_s is not None:  # a gap's length is known only once samples come again
+            outputs.publish(receiver.gap(block.gap_s) if len(block.samples) else receiver.flush())
+        outputs.advance(block, receiver.feed(block.samples) if len(block.samples) else [])
+        tell_systemd("WATCHDOG=1")
+        if outputs.scene.interrupted:
+            break
+    outputs.publish(receiver.flush())
 
 
 def _nothing(args: argparse.Namespace, source: Source, scene: Scene) -> str:

@@ -1,9 +1,12 @@
 """The receiver: samples in, events out."""
 
+import itertools
+
 import numpy as np
 
 from receiver.assembler import Assembler
-from receiver.events import Event
+from receiver.events import Event, Gap
+from receiver.identity import TRACK_KEPT_S
 from receiver.roster import Roster
 from receiver.spectrum import TICK_S, Channelizer, Spectrum
 from receiver.track import Track
@@ -14,10 +17,11 @@ class Receiver:
 
     def __init__(self, rate_hz: float, *, audio: bool = False) -> None:
         self._channelizer = Channelizer(rate_hz, audio)
-        self._roster = None if audio else Roster(self._channelizer.size)
-        self._tracks = self._roster.tracks if self._roster else [Track(1, None)]
         self._assembler = Assembler()
-        self._rate_hz, self._samples, self._ticks = rate_hz, 0, 0
+        self._rate_hz, self._audio, self._samples = rate_hz, audio, 0
+        self._numbers = itertools.count(1)
+        self._roster: Roster | None = None
+        self._restart(keep_numbers=False)
 
     def feed(self, samples: np.ndarray) -> list[Event]:
         """Complex I/Q, or real audio, at any scale. NaN and infinity count as silence."""
@@ -33,15 +37,37 @@ class Receiver:
         return events
 
     def flush(self) -> list[Event]:
-        """Call it once, when the input has ended, for the messages in its last seconds."""
+        """The messages in the input's last seconds. Whatever is fed after this is not added up with what was before."""
         events: list[Event] = []
+        if self._samples == self._origin:
+            return events
         spectra, originals = list(self._channelizer.flush()), self._originals()
         for spectrum in spectra:
             t = self._advance(spectrum)
             last = spectrum is spectra[-1]
             messages = {track: track.messages(t, self._assembler, last=last) for track in self._tracks}
             events += [message for track in originals for message in messages[track]]
+        self._restart(keep_numbers=True)
         return events
+
+    def gap(self, seconds: float) -> list[Event]:
+        """Call it where samples are missing. It gives what `flush` gives, and then a `Gap`."""
+        events = self.flush()
+        self._assembler.skip(seconds)
+        if seconds > TRACK_KEPT_S:
+            self._restart(keep_numbers=False)
+        return [*events, Gap(t=round(self._samples / self._rate_hz, 3), seconds=round(seconds, 3))]
+
+    def _restart(self, *, keep_numbers: bool) -> None:
+        self._channelizer.restart()
+        self._origin, self._ticks = self._samples, 0
+        self._tracks: list[Track]
+        if self._audio:
+            self._tracks = [Track(self._tracks[0].number if keep_numbers else next(self._numbers), None)]
+        else:
+            before = self._roster.frequencies if self._roster and keep_numbers else {}
+            self._roster = Roster(self._channelizer.size, self._numbers, before)
+            self._tracks = self._roster.tracks
 
     def _originals(self) -> list[Track]:
         return [track for track in self._tracks if not any(track.is_copy_of(other) for other in self._tracks)]
@@ -50,4 +76,4 @@ class Receiver:
         for track in self._tracks:
             track.update(spectrum)
         self._ticks += 1
-        return round(min(self._ticks * TICK_S, self._samples / self._rate_hz), 3)
+        return round(min(self._origin / self._rate_hz + self._ticks * TICK_S, self._samples / self._rate_hz), 3)

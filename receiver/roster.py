@@ -1,7 +1,7 @@
 """Which lines in the spectrum get a track, and which of those count as transmitters."""
 
-import itertools
 from collections import deque
+from collections.abc import Iterator, Mapping
 
 from receiver.finder import GUARD_HZ, Finder
 from receiver.spectrum import Spectrum
@@ -17,20 +17,27 @@ _SIDEBAND_HZ = 1800
 class Roster:
     """A line that may be a sideband, an image or a DC spike is followed in silence until it sweeps or carries data."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, numbers: Iterator[int], before: Mapping[int, float]) -> None:
+        """`before` has the frequencies, by number, of the tracks that a short gap has cut. They keep their numbers."""
         self.tracks: list[Track] = []
         self._finder = Finder(size)
-        self._numbers = itertools.count(1)
+        self._numbers, self._before = numbers, dict(before)
         self._past: deque[Spectrum] = deque(maxlen=_PAST_TICKS)
+
+    @property
+    def frequencies(self) -> dict[int, float]:
+        return self._before | {track.number: track.hz for track in self.tracks}
 
     def update(self, spectrum: Spectrum) -> None:
         """Call it after the tracks have had this spectrum."""
+        if len(self._past) == _PAST_TICKS:
+            self._before.clear()
         self._past.append(spectrum)
         # A DC spike must not hide a beacon that lies near the edge of its own track's reach.
         taken = [(track.hz, GUARD_HZ if track.is_transmitter else GUARD_HZ // 2) for track in self.tracks]
         for hz in self._finder.update(spectrum, taken):
             if not self._is_sideband(hz) and self._make_room(hz):
-                track = Track(next(self._numbers), hz, self._past)
+                track = Track(self._number(hz), hz, self._past)
                 track.doubt = _DOUBT_TICKS if self.tracks else 0  # in company, one look is not enough
                 self.tracks.append(track)
         for track in self.tracks[::-1]:
@@ -40,6 +47,13 @@ class Roster:
         for track in self.tracks:
             self._judge(track)
             track.measure(self._finder.noise_density(track.hz))
+
+    def _number(self, hz: float) -> int:
+        for number, before_hz in self._before.items():
+            if abs(hz - before_hz) < GUARD_HZ:
+                del self._before[number]
+                return number
+        return next(self._numbers)
 
     def _judge(self, track: Track) -> None:
         if track.kind == "carrier" and track.carrier:

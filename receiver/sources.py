@@ -1,14 +1,15 @@
 """Where `listen` gets its samples, and the searcher's own position."""
 
 import argparse
-import os
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
 from hw.errors import InputError
+from hw.pluto import is_pluto
 from hw.samples import open_samples
+from hw.stream import Block
 from receiver.outputs import Output
 from receiver.outputs.scene import Scene
 
@@ -26,7 +27,7 @@ class Source(Protocol):
     started_utc_s: float | None
     notify: Callable[[str], None]
 
-    def blocks(self, idle: bool = False) -> Iterator[NDArray[Any]]: ...
+    def stream(self) -> Iterator[Block]: ...
 
     def close(self) -> None: ...
 
@@ -36,7 +37,7 @@ def open_source(args: argparse.Namespace) -> Source:
         raise InputError(
             f"--frequency {args.frequency:g} is out of range: give it in hertz, as in 121500000 or 121.5e6"
         )
-    if args.source.startswith(("usb:", "ip:")) and not os.path.exists(args.source):
+    if is_pluto(args.source):
         from hw.pluto_rx import RATE_HZ, PlutoSource
 
         if args.audio or args.format or args.rate not in (None, RATE_HZ):
@@ -70,14 +71,12 @@ class OwnGps(Output):
         from hw.gps import Gps
 
         self._scene, self._gps = scene, Gps(port, gpsd=gpsd)
-        self._fix_s = self._polled_s = scene.clock()
+        self._fix_s = scene.clock()
 
     def tick(self, block: NDArray[Any]) -> None:
         now_s = self._scene.clock()
-        fixes = self._gps.poll()
-        if fixes and now_s - self._polled_s < OWN_FIX_S:  # after a long pause, what was waiting is old
+        if fixes := [fix for fix in self._gps.poll() if fix.live]:  # the others may be from a frozen receiver
             self._scene.own, self._fix_s = (fixes[-1].lat, fixes[-1].lon), now_s
-        self._polled_s = now_s
         if lost := now_s - self._fix_s > OWN_FIX_S:
             self._scene.own = None
         if lost or self._gps.fault:

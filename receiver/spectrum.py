@@ -80,10 +80,15 @@ class Channelizer:
         self._dtype = np.float32 if audio else np.complex64
         most = max(1, int(rate_hz // (MIN_RATE_HZ if audio else _KEPT_HZ)))
         factor = min(range(most, most // 2, -1), key=lambda factor: rate_hz % factor > 0)
-        self._decimator = Decimator(factor, self._dtype) if factor > 1 else None
+        self._factor = factor
         self.size = round(rate_hz / factor)  # what the rounding leaves counts as clock error
         fade = np.sin(np.pi / 2 * np.clip(np.arange(self.size) / (FADE_S * self.size), 0, 1)) ** 2
         self._window = (fade * np.roll(fade[::-1], 1)).astype(np.float32)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all samples so far: the next one is at time 0."""
+        self._decimator = Decimator(self._factor, self._dtype) if self._factor > 1 else None
         self._block: np.ndarray = np.zeros(self.size, self._dtype)
         self._ticks = 0
         self._filled = -self._start(0)

@@ -27,7 +27,7 @@ class Track:
     def __init__(self, number: int, hz: float | None, past: Iterable[Spectrum] = ()) -> None:
         """`hz` is None for audio input. `past` gives back the seconds that it took to notice a weak carrier."""
         self.doubt = 0  # ticks for which a bare line is still taken for a sideband, an image or a DC spike
-        self._number = number
+        self.number = number
         self._detector = AudioInput() if hz is None else CoherentDetector(hz)
         self.carrier = self._detector.carrier if isinstance(self._detector, CoherentDetector) else None
         self._frames = FrameFinder()
@@ -81,7 +81,7 @@ class Track:
         foreign = self.kind == "sweep" and self._sweep and abs(self._sweep.rate_hz - RESCUE.sweep_rate_hz) > 0.1
         audio, now = self._detector.audio.samples, self._ticks * HOP
         packets = self._frames.update(audio, now, 50 if foreign else cn0_dbhz, last=last)
-        reports = [report for packet in packets if (report := assembler.add(packet, t, self._number))]
+        reports = [report for packet in packets if (report := assembler.add(packet, t, self.number))]
         if reports:
             is_weak = cn0_dbhz is not None and cn0_dbhz < 28  # then frames are missed, and a gap means little
             self._data_until, self._id = self._ticks + _DATA_TICKS[is_weak], reports[-1].id
@@ -104,7 +104,7 @@ class Track:
             offset_hz, cn0_dbhz = round(self.hz, 1) + 0.0, _db(ratio) if ratio else None
         else:
             offset_hz, cn0_dbhz = None, audio_cn0_dbhz(self._detector.audio.samples[-HOP:])
-        return {"t": t, "track": self._number, "offset_hz": offset_hz, "cn0_dbhz": cn0_dbhz}
+        return {"t": t, "track": self.number, "offset_hz": offset_hz, "cn0_dbhz": cn0_dbhz}
 
     def _sideband_gain(self) -> float:
         return _WITH_SIDEBANDS if self.carrier and self.kind != "carrier" else 1

@@ -2,6 +2,7 @@
 # Installs the beacon on Raspberry Pi OS (Bookworm or later), or upgrades it:  sudo systemd/install.sh
 # Removes it again, all but /etc/sar-beacon and the receiver's logs:           sudo systemd/install.sh --remove
 # With DESTDIR set, it only lays the files out below that folder, and touches nothing else.
+# 'sar-beacon install' runs it too, and sets WHEEL to the program that is to be installed.
 set -eu
 umask 022
 source=$(cd "$(dirname "$0")/.." && pwd)
@@ -21,10 +22,25 @@ programs() {
     apt-get install -y python3-lgpio || echo "install.sh: no python3-lgpio here, so buttons may not work" >&2
     # lgpio has no wheel for every Python, so the system's is used.
     python3 -m venv --system-site-packages /opt/sar-beacon
-    copy=$(mktemp -d) # pip builds in place, and root's files do not belong in the checkout
-    trap 'rm -rf "$copy"' EXIT
-    tar -C "$source" --exclude=./.git --exclude=./.venv --exclude=./build -c . | tar -C "$copy" -x
-    /opt/sar-beacon/bin/pip install "$copy"
+    package=${WHEEL:-}
+    if [ -z "$package" ]; then
+        package=$(mktemp -d) # pip builds in place, and root's files do not belong in the checkout
+        trap 'rm -rf "$package"' EXIT
+        tar -C "$source" --exclude=./.git --exclude=./.venv --exclude=./build -c . | tar -C "$package" -x
+    fi
+    /opt/sar-beacon/bin/pip install "$package"
+    [ -z "${WHEEL:-}" ] || /opt/sar-beacon/bin/pip install --force-reinstall --no-deps "$package" # the same version too
+}
+
+configure() {
+    if [ ! -e "$config" ]; then
+        id=T$(LC_ALL=C tr -dc 'A-HJ-NP-Z2-9' </dev/urandom | head -c 5) # one of 33 million, without 0, O, 1 and I
+        install -D -m 644 "$source/configs/training.toml" "$config"
+        sed -i "s/\"TRAIN1\"/\"$id\"/" "$config"
+        echo "This beacon's ID is $id."
+    elif grep -q '^id *= *"TRAIN1"' "$config"; then
+        echo "install.sh: other beacons may have the ID TRAIN1 too: give this one its own in $config" >&2
+    fi
 }
 
 add() {
@@ -35,7 +51,7 @@ add() {
     done
     install -D -m 644 "$source/systemd/60-sar-beacon.rules" "$rules"
     install -D -m 644 "$source/systemd/sar-beacon.sysusers" "$users"
-    [ -e "$config" ] || install -D -m 644 "$source/configs/training.toml" "$config"
+    configure
     mkdir -p "$root/usr/local/bin"
     ln -sf /opt/sar-beacon/bin/sar-beacon /opt/sar-beacon/bin/sar-receiver "$root/usr/local/bin"
     live systemd-sysusers "$users"

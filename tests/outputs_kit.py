@@ -1,14 +1,17 @@
 """Hand-built events, a scene on a clock that the test moves, and a terminal to run a program on."""
 
+import contextlib
 import os
 import select
 import subprocess
 import termios
+import threading
 import time
 
 import pyte
 
 from beacon.air.report import Nature, Report
+from hw.worker import write_bytes
 from receiver.events import Message, Signal
 from receiver.outputs.scene import Scene
 
@@ -58,6 +61,15 @@ class Terminal:
 
     def type(self, keys):
         os.write(self.master, keys.encode())
+
+    def pour(self, data):
+        """Into its standard input, for as long as it lives."""
+
+        def write():
+            with contextlib.suppress(BrokenPipeError):
+                write_bytes(self.process.stdin.fileno(), data)
+
+        threading.Thread(target=write, daemon=True).start()
 
     def wait_for(self, *texts):
         deadline = time.monotonic() + 60

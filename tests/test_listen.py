@@ -9,7 +9,6 @@ import socket
 import subprocess
 import sys
 import termios
-import threading
 import time
 
 import numpy as np
@@ -211,7 +210,7 @@ def test_own_position_from_gpsd_gives_a_bearing(samples):
         gpsd.settimeout(60)
         command = [*LISTEN, *PIPE, "--gpsd", f"127.0.0.1:{gpsd.getsockname()[1]}"]
         with Terminal(command, stdin=subprocess.PIPE) as terminal:
-            threading.Thread(target=terminal.process.stdin.write, args=(samples.tobytes(),), daemon=True).start()
+            terminal.pour(samples.tobytes())
             with gpsd.accept()[0] as client:
                 client.sendall(rmc(0) + rmc(1) + rmc(2))
                 terminal.wait_for("you 49.00000, 8.40000", "1.58 km at 033° true")
@@ -219,7 +218,7 @@ def test_own_position_from_gpsd_gives_a_bearing(samples):
 
 def test_the_live_view_takes_keys_beside_a_pipe_and_gives_the_terminal_back(samples):
     with Terminal([*LISTEN, *PIPE, "--position", "49", "8.4"], stdin=subprocess.PIPE, columns=40) as terminal:
-        threading.Thread(target=terminal.process.stdin.write, args=(samples.tobytes(),), daemon=True).start()
+        terminal.pour(samples.tobytes())
         terminal.wait_for("DISTRESS N123AB", "49.0119", "1.58 km at 033° true", "q quit")
         terminal.type("\x1bOQ\x1b[Cc")  # F2 and an arrow are not q and c
         terminal.wait_for("49°00.71", "no signal")  # the pipe has stalled, and the view goes on

@@ -1,6 +1,7 @@
 """CoT, TLL and the tone, on loopback sockets and pseudo-terminals, read back by other people's parsers."""
 
 import os
+import re
 import socket
 import time
 from xml.etree import ElementTree
@@ -62,7 +63,17 @@ def test_tests_and_replays_are_marked(replay, status, name, opex):
     scene = Stage(message(status=status), replay=replay)
     event = xml2message(marker(scene, scene.by_track[1])).cotEvent
     assert (event.detail.contact.callsign, event.opex) == (f"{name} N123AB", opex)
-    assert f",{name} N123AB," in sentence(scene, scene.by_track[1]).decode()
+    assert f",{name.replace('REPLAY DISTRESS', 'REPLAY SOS')} N123AB," in sentence(scene, scene.by_track[1]).decode()
+
+
+@pytest.mark.parametrize("twins", [1, 2, 11])
+@pytest.mark.parametrize("replay", [False, True])
+@pytest.mark.parametrize("status", [*Status, None])
+def test_a_tll_name_keeps_its_id_and_its_marks_within_20_characters(status, replay, twins):
+    scene = Stage(*(message(track=n, lat=n, status=status, fix_age_s=None) for n in range(twins)), replay=replay)
+    name = sentence(scene, scene.by_track[twins - 1]).decode().split(",")[6]
+    call = "N123AB" + f"/{twins}" * (twins > 1)
+    assert len(name) <= 20 and re.fullmatch(rf"REPLAY \S{{3,}} {call}" if replay else rf"\S{{3,}} {call} OLD", name)
 
 
 @settings(derandomize=True, deadline=None)

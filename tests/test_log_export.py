@@ -1,5 +1,6 @@
 """The log and the maps made from it, read back by gpxpy, fastkml with the OGC schema, and geojson."""
 
+import contextlib
 import html
 import json
 import os
@@ -71,6 +72,7 @@ def test_a_message_reaches_the_disk_within_a_second(path, monkeypatch):
     for scene.now_s in (0, 1):
         scene.play(message(), to=log)
         log.tick(None)
+        log._worker.drain(20)
     assert synced[-2:] == [1, 2]
 
 
@@ -86,8 +88,13 @@ def test_power_loss_at_any_byte_costs_only_the_torn_line(path, tail):
 
 def test_the_log_goes_on_once_its_folder_is_back(tmp_path):
     log = Log(scene := Stage(), str(path := tmp_path / "card" / "log"), "usb:", None)
+    scene.play(message(id="LOST"), to=log)
+    log._worker.drain(20)
     with pytest.raises(OSError):
-        scene.play(message(id="LOST"), to=log)
+        log.tick(None)
+    log._worker.drain(20)
+    with contextlib.suppress(OSError):  # the same failure, from the sync
+        log._worker.raise_error()
     path.parent.mkdir()
     scene.play(message(), to=log)
     log.close()

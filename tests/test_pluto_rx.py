@@ -49,9 +49,9 @@ def link():
 
 def until(source, condition):
     deadline = time.monotonic() + 30
-    for block in source.blocks(idle=True):
-        if condition(block):
-            return block
+    for block in source.stream():
+        if condition(block.samples):
+            return block.samples
         assert time.monotonic() < deadline, source.notices
 
 

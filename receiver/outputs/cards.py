@@ -70,11 +70,13 @@ def _brief(scene: Scene, contact: Contact, width: int) -> Line:
         state = f"{_bar(scene, contact, 8 if width < 60 else 20)} {contact.signal.level_db:4.0f} dB {arrow}"
     else:
         state = f"heard {words.span(scene.since_s(contact.heard))} ago"
-    return f" {' '.join(_name(contact)):17}{state}".ljust(width), _STYLES[contact.rank]
+    return f" {' '.join(_name(contact)):16} {state}".ljust(width), _STYLES[contact.rank]
 
 
 def _name(contact: Contact) -> tuple[str, str]:
     kind = contact.signal.kind.upper() if contact.signal else ""
+    if contact.report and contact.id:
+        return words.status(contact.report), words.name(contact.report, contact.twin)
     return words.status(contact.report) if contact.report else kind, contact.id or f"#{contact.number}"
 
 

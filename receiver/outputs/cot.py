@@ -27,12 +27,14 @@ def marker(scene: Scene, contact: Contact) -> bytes | None:
     """None for a beacon that has never given a position: CoT cannot say 'nowhere'."""
     if not contact.report or not contact.located:
         return None
-    report, fix, now_s = contact.report, contact.located[0], time.time()
+    report, fix = contact.report, contact.located[0]
+    now_s = time.time() if scene.replay or contact.heard.utc_s is None else contact.heard.utc_s
+    name = words.name(report, contact.twin).replace("/", ".") if contact.id else f"no-id-{contact.number}"
     replay = "REPLAY " if scene.replay else ""
     event = Element(
         "event",
         version="2.0",
-        uid=f"sar-beacon.{'replay.' if replay else ''}{contact.id or f'no-id-{contact.number}'}",
+        uid=f"sar-beacon.{'replay.' if replay else ''}{name}",
         type="a-n-G",  # a neutral thing on the surface
         how="m-g",  # by machine, from GPS
         opex="s" if replay else "e" if report.status is Status.TEST else "o",  # simulation, exercise, operation
@@ -43,7 +45,9 @@ def marker(scene: Scene, contact: Contact) -> bytes | None:
     # The beacon's altitude is above sea level, and CoT's above the ellipsoid: it goes into the remarks.
     SubElement(event, "point", lat=f"{fix.lat:.6f}", lon=f"{fix.lon:.6f}", hae=_UNKNOWN, ce=_UNKNOWN, le=_UNKNOWN)
     detail = SubElement(event, "detail")
-    SubElement(detail, "contact", callsign=replay + words.title(report))
-    SubElement(detail, "remarks").text = words.remarks(report, scene.fix_age_s(contact), scene.utc_s(contact.heard[0]))
+    SubElement(detail, "contact", callsign=replay + words.title(report, contact.twin))
+    SubElement(detail, "remarks").text = words.remarks(
+        report, scene.fix_age_s(contact), contact.heard.utc_s, contact.twin
+    )
     SubElement(detail, "archive")  # keep the last position on the map once it has gone stale
     return b'<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(event, encoding="unicode").encode()

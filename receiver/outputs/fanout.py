@@ -4,15 +4,13 @@ import argparse
 import contextlib
 import os
 import sys
-import time
 from collections.abc import Callable, Iterable
 from typing import Any, TextIO
 
-from numpy.typing import NDArray
-
 from hw.command import warn
 from hw.errors import InputError, printable
-from receiver.events import Event
+from hw.stream import Block
+from receiver.events import Event, Message
 from receiver.outputs import Output, words
 from receiver.outputs.lines import Lines, Progress, progress
 from receiver.outputs.scene import Scene
@@ -22,19 +20,20 @@ REPEAT_S = 60.0
 
 
 class Fanout:
-    """`stop` ends reception. `failed` says that the log or the recording is not complete."""
+    """`failed` says that the log or the recording is not complete."""
 
-    def __init__(self, source: Source, stop: Callable[[], None]) -> None:
+    def __init__(self, source: Source) -> None:
         self.scene = Scene(source.total is not None, source.started_utc_s)
         self.outputs: list[Output] = []
         self.failed = False
-        self._source, self._stop, self._samples = source, stop, 0
+        self._source, self._samples = source, 0
         self._tell: Callable[[str], None] = warn
         self._told: dict[str, float] = {}
         self._only: Output | None = None
+        self._twins: set[str] = set()
         source.notify = self.notify
 
-    def open(self, args: argparse.Namespace) -> None:
+    def open(self, args: argparse.Namespace, stderr: TextIO) -> None:
         """Each output's module is loaded only if it is wanted. What can be refused comes before any file is made."""
         scene, source, add = self.scene, self._source, self.outputs.append
         if args.tone == "-" and (args.json or args.raw):
@@ -63,49 +62,69 @@ class Fanout:
         if args.record:
             from receiver.outputs.record import Record
 
-            add(Record(args.record, source, args.format, source.started_utc_s if scene.replay else time.time()))
-        self._open_display(args, any((args.cot, args.tll, args.tone, args.log, args.record)))
+            add(Record(scene, args.record, source, args.format))
+        self._open_display(
+            args,
+            stderr if args.tone == "-" else sys.stdout,
+            any((args.cot, args.tll, args.tone, args.log, args.record)),
+        )
 
-    def _open_display(self, args: argparse.Namespace, others: bool) -> None:
-        stream = sys.stderr if args.tone == "-" else sys.stdout
+    def _open_display(self, args: argparse.Namespace, stream: TextIO, others: bool) -> None:
         if not (args.json or args.raw or args.plain) and _owns_terminal(stream):
             from receiver.outputs.view import View
 
-            self.outputs.append(view := View(self.scene, stream, args.coordinates, self._heading, self._stop))
+            self.outputs.append(view := View(self.scene, stream, args.coordinates, self._heading, self.stop))
             self._tell = view.notify
             return
         form = "json" if args.json else "raw" if args.raw else "plain"
-        self.outputs.append(lines := Lines(self.scene, stream, form, args.coordinates, self.scene.replay or not others))
+        self.outputs.append(lines := Lines(self.scene, stream, form, args.coordinates, not others))
         self._only = None if others else lines
         if self._source.total:
             self.outputs.append(Progress(self.scene, self._source.total / self._source.rate_hz))
 
-    def publish(self, block: NDArray[Any], events: Iterable[Event]) -> None:
+    def stop(self) -> None:
+        self.scene.interrupted = True
+
+    def publish(self, events: Iterable[Event]) -> None:
+        """Events of the samples so far."""
         for event in events:
             self.scene.t = max(self.scene.t, event.t)  # a file's block can span many seconds
             self.scene.take(event)
+            if isinstance(event, Message) and (twin := self.scene.by_track[event.track].twin) > 1:
+                self._tell_once(words.twins(event.report, twin))
             for output in self.outputs:
                 self._try(output, output.event, event)
-        self._samples += len(block)
-        self.scene.t = self._samples / self._source.rate_hz
+
+    def advance(self, block: Block, events: Iterable[Event]) -> None:
+        """The next block, and the events that it gave."""
+        self._samples += len(block.samples)
+        t = self._samples / self._source.rate_hz
+        if len(block.samples):
+            self.scene.date(t, block.end_s)
+        self.publish(events)
+        self.scene.t = t
         for output in self.outputs:
-            self._try(output, output.tick, block)
+            self._try(output, output.tick, block.samples)
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._twins:
+            self._twins.add(text)
+            self.notify(text)
 
     def notify(self, text: str) -> None:
-        with contextlib.suppress(OSError):
-            self._tell(text)
+        self._tell(text)
 
     def close(self) -> None:
-        self._tell, self._only = warn, None
-        while self.outputs:  # the view first, so that later complaints can be seen
-            output = self.outputs.pop()
-            self._try(output, output.close)
+        self._tell = warn
+        with contextlib.ExitStack() as stack:  # the view first, so that later complaints can be seen
+            for output in self.outputs:
+                stack.callback(self._try, output, output.close)
 
     def _try(self, output: Output, call: Callable[..., None], *arguments: Any) -> None:
         try:
             call(*arguments)
         except Exception as error:
-            if output is self._only:  # nothing is left to listen for
+            if output is self._only and not isinstance(error, TimeoutError):  # nothing is left to listen for
                 raise
             self.failed |= output.vital
             text = f"{output.name}: {getattr(error, 'strerror', None) or error}; reception goes on"

@@ -1,16 +1,16 @@
 """Sends bytes to a socket, a serial port or a pipe from a thread of its own, so that reception never waits."""
 
 import contextlib
-import queue
 import select
 import socket
-import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from urllib.parse import urlsplit
 
 from hw.errors import InputError
+from hw.stream import uptime_s
+from hw.worker import Worker
 from receiver.outputs import Output
 
 TIMEOUT_S = 3.0
@@ -23,39 +23,31 @@ class Link(Output):
 
     def __init__(self, name: str, opener: Opener, stale_s: float = 10.0) -> None:
         self.name, self._opener, self._stale_s = name, opener, stale_s
-        self._queue: queue.Queue[tuple[float, bytes] | None] = queue.Queue(256)
-        self._errors: list[Exception] = []
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
+        self._worker, self._open = Worker(256), contextlib.ExitStack()
+        self._send: Send | None = None
 
     def send(self, data: bytes) -> None:
-        try:
-            self._queue.put_nowait((time.monotonic(), data))
-        except queue.Full:
-            raise TimeoutError("it takes nothing in") from None
+        if not self._worker.submit(partial(self._deliver, data, uptime_s() + self._stale_s)):
+            raise TimeoutError("it takes nothing in")
 
     def tick(self, block: object) -> None:
-        if self._errors:
-            raise self._errors.pop()
+        self._worker.raise_error()
 
     def close(self) -> None:
-        with contextlib.suppress(queue.Full):
-            self._queue.put(None, timeout=0.5)
-            self._thread.join(2)
-        Link.tick(self, None)
+        self._worker.submit(self._open.close)
+        self._worker.close(2)
+        self._worker.raise_error()
 
-    def _work(self) -> None:
-        while item := self._queue.get():
-            try:
-                with self._opener() as send:
-                    while item:
-                        if time.monotonic() - item[0] < self._stale_s:
-                            send(item[1])
-                        item = self._queue.get()
-            except Exception as error:
-                self._errors[:] = [error]
-            if item is None:
-                return
+    def _deliver(self, data: bytes, until_s: float) -> None:
+        try:
+            if uptime_s() < until_s:
+                self._send = self._send or self._open.enter_context(self._opener())
+                if uptime_s() < until_s:  # opening can take any time
+                    self._send(data)
+        except Exception:
+            self._send = None
+            self._open.close()
+            raise
 
 
 def network(flag: str, address: str) -> Opener:

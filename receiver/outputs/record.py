@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,16 +10,22 @@ from numpy.typing import NDArray
 from hw import sigmf
 from hw.errors import InputError
 from hw.sample_writer import SampleWriter, kind_of
+from hw.worker import Worker
+from receiver.events import Event, Gap
 from receiver.outputs import Output
+from receiver.outputs.scene import Scene
 from receiver.sources import Source
+
+HELD_BYTES = 32 << 20  # 7 s of a Pluto
+PATIENCE_S = 5.0
 
 
 class Record(Output):
-    """`format` is that of a raw input, which is then kept bit for bit."""
+    """`format` is that of a raw input, which is then kept bit for bit. Each gap begins a new capture."""
 
     vital = True
 
-    def __init__(self, path: str, source: Source, format: str | None, started_utc_s: float | None) -> None:
+    def __init__(self, scene: Scene, path: str, source: Source, format: str | None) -> None:
         self.name = f"--record {path}"
         if path == "-" or os.path.isdir(path) or not os.path.basename(path):
             raise InputError(f"--record {path} is not a file's name: give one, such as search.sigmf-meta")
@@ -31,19 +38,40 @@ class Record(Output):
             format=format if (format == "s16") == source.audio else None,
             audio=source.audio,
             frequency_hz=source.frequency_hz,
-            started_utc_s=started_utc_s,
         )
+        self._scene, self._rate_hz, self._worker = scene, source.rate_hz, Worker(HELD_BYTES)
+        self._follows = False
+
+    def event(self, event: Event) -> None:
+        self._follows &= not isinstance(event, Gap)
 
     def tick(self, block: NDArray[Any]) -> None:
-        if self._writer:
-            try:
-                self._writer.write(block)
-            except OSError as error:  # a recording with a hole in it would give wrong times: end it here
-                with contextlib.suppress(OSError):
-                    self.close()
-                raise OSError(f"{error.strerror}, so the recording ends here") from None
+        if len(block):
+            scene = self._scene
+            utc_s = None if self._follows else scene.moment(scene.t - len(block) / self._rate_hz).utc_s
+            self._follows = self._worker.submit(partial(self._write, block, utc_s), block.nbytes, scene.patience_s)
+            if not self._follows:
+                raise TimeoutError("the disk does not keep up, so the recording has a gap")
+        self._worker.raise_error()
 
     def close(self) -> None:
+        self._worker.submit(self._end, 0)
+        if not self._worker.close(max(self._scene.patience_s, PATIENCE_S)):
+            raise TimeoutError("the disk does not answer, so the recording's end is lost")
+        self._worker.raise_error()
+
+    def _write(self, block: NDArray[Any], resumed_utc_s: float | None) -> None:
+        if self._writer:
+            try:
+                if resumed_utc_s is not None:
+                    self._writer.resume(resumed_utc_s)
+                self._writer.write(block)
+            except OSError as error:
+                with contextlib.suppress(OSError):
+                    self._end()
+                raise OSError(f"{error.strerror}, so the recording ends here") from None
+
+    def _end(self) -> None:
         writer, self._writer = self._writer, None
         if writer:
             writer.close()

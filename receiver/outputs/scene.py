@@ -1,5 +1,6 @@
 """What the searcher knows right now: every transmitter heard, and how long ago. All outputs draw on it."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -7,20 +8,25 @@ from dataclasses import dataclass, field
 from itertools import count
 
 from beacon.air.report import Report, Status
-from receiver.events import Event, Message, Signal
+from hw.stream import uptime_s
+from receiver.events import Event, Gap, Message, Signal
+from receiver.identity import Identities, Identity, Sighting
 
 AUDIBLE_S = 2.5  # signals come about once a second
 RECENT_S = 60.0  # how long a peak is held, and a silent transmitter keeps its place in the order
 FORGET_S = 600.0  # for transmitters that never sent a message
 MAX_CONTACTS = 100
 TREND_DB = 1.5
+HURRIED_S = 10.0  # an input that is this far ahead of the clock is no radio
 
-Moment = tuple[float, float]  # seconds into the input, and the clock's seconds
 
+@dataclass(frozen=True)
+class Moment:
+    """When something was on the air: into the input with its gaps counted, by the scene's clock, and in UTC."""
 
-def uptime_s() -> float:
-    """Monotonic time that, on Linux, also counts while a laptop sleeps."""
-    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    input_s: float
+    clock_s: float
+    utc_s: float | None
 
 
 @dataclass(eq=False)
@@ -34,6 +40,12 @@ class Contact:
     report: Report | None = None
     located: tuple[Report, Moment] | None = None
     levels: deque[tuple[float, float]] = field(default_factory=deque)
+    identity: Identity | None = None
+
+    @property
+    def twin(self) -> int:
+        """Above 1 if another beacon has the same ID."""
+        return self.identity.twin if self.identity else 1
 
     @property
     def peak_db(self) -> float | None:
@@ -63,27 +75,43 @@ class Scene:
         self.replay, self.clock, self._started_utc_s = replay, clock, started_utc_s
         self.t = 0.0
         self.swept = False  # whether more than bare carriers has been heard
+        self.interrupted = False  # whether the user has asked to stop
         self.own: tuple[float, float] | None = None
         self.chosen: Contact | None = None
         self.by_track: dict[int, Contact] = {}
         self._contacts: list[Contact] = []
         self._numbers = count(1)
+        self._identities = Identities()
+        self._mark: tuple[float, float] | None = None
+        self._began_s, self._gaps_s = clock(), 0.0
+
+    @property
+    def patience_s(self) -> float:
+        """How long an output may hold reception up, rather than lose something. A radio does not wait at all."""
+        return math.inf if self.replay else 2.0 if self.t > self.clock() - self._began_s + HURRIED_S else 0.0
+
+    def date(self, t: float, end_s: float) -> None:
+        """The input's second `t` was on the air at `end_s`, as a `Block` gives it. Times up to the last gap follow."""
+        self._mark = t, end_s
+
+    def moment(self, t: float) -> Moment:
+        """When the input's second `t` was on the air."""
+        mark_t, mark_s = self._mark or (self.t, self.t if self.replay else self.clock())
+        air_s = mark_s - (mark_t - t)
+        if self.replay:
+            utc_s = None if self._started_utc_s is None else self._started_utc_s + air_s
+            return Moment(t + self._gaps_s, self.clock(), utc_s)
+        return Moment(t + self._gaps_s, air_s, time.time() - (self.clock() - air_s))
 
     def since_s(self, moment: Moment) -> float:
         """A file runs ahead of the clock and a stalled source falls behind it: whichever has gone further."""
-        return max(self.t - moment[0], self.clock() - moment[1], 0)
+        return max(self.t + self._gaps_s - moment.input_s, self.clock() - moment.clock_s, 0)
 
     def fix_age_s(self, contact: Contact) -> float | None:
         """An upper bound on the age of the contact's position, now."""
         if contact.located is None or contact.located[0].fix_age_s is None:
             return None
         return contact.located[0].fix_age_s + self.since_s(contact.located[1])
-
-    def utc_s(self, t: float) -> float | None:
-        """When the input's second `t` was on the air."""
-        if self.replay:
-            return None if self._started_utc_s is None else self._started_utc_s + t
-        return time.time() - max(self.t - t, 0)
 
     def audible(self, contact: Contact) -> bool:
         return self.since_s(contact.heard) < AUDIBLE_S
@@ -95,43 +123,53 @@ class Scene:
         )
 
     def take(self, event: Event) -> None:
-        if not isinstance(event, Signal | Message):
-            return
-        now = (event.t, self.clock())
-        self.swept |= isinstance(event, Message) or event.kind != "carrier"
-        name = event.id if isinstance(event, Signal) else event.report.id
-        known = self.by_track.get(event.track)
-        if known and known.report and (event.kind != "data" if isinstance(event, Signal) else name != known.id):
-            del self.by_track[event.track]  # what is on that frequency now must not pass for the beacon that was
-        contact = self._find(event.track, name, now)
-        contact.heard = (max(event.t, contact.heard[0]), now[1])
-        if isinstance(event, Message):
-            contact.report = event.report
-            if event.report.lat is not None:
-                contact.located = (event.report, now)
-        else:
-            contact.signal = event
-            contact.levels.append((event.t, event.level_db))
-            while contact.levels[0][0] < event.t - RECENT_S:
-                contact.levels.popleft()
+        if isinstance(event, Gap):
+            self._gaps_s += event.seconds
+        elif isinstance(event, Message):
+            self._take_message(event, self.moment(event.t))
+        elif isinstance(event, Signal):
+            self._take_signal(event, self.moment(event.t))
 
-    def _find(self, track: int, name: str | None, now: Moment) -> Contact:
-        contact = self.by_track.get(track)
-        if contact is None or (name and contact.id not in (None, name)):  # or another beacon has taken the frequency
-            self._keep([c for c in self._contacts if c.report or self.since_s(c.heard) < FORGET_S])
-            if len(self._contacts) >= MAX_CONTACTS:
-                spare = max(self._contacts, key=lambda c: (c.report is None, self.since_s(c.heard)))
-                self._keep([c for c in self._contacts if c is not spare])
-            contact = self.by_track[track] = Contact(next(self._numbers), now)
-            self._contacts.append(contact)
-        if name:
-            contact.id = name
-            for old in [c for c in self._contacts if c.id == name and c is not contact and not self.audible(c)]:
-                contact.number = old.number  # the same beacon, back after a silence
-                contact.report, contact.located = contact.report or old.report, contact.located or old.located
-                contact.levels = deque(sorted([*old.levels, *contact.levels]))
-                self.chosen = contact if self.chosen is old else self.chosen
-                self._keep([c for c in self._contacts if c is not old])
+    def _take_signal(self, signal: Signal, now: Moment) -> None:
+        self.swept |= signal.kind != "carrier"
+        contact = self.by_track.get(signal.track)
+        # What is on that frequency now must not pass for the beacon that was.
+        if not contact or (contact.report and (signal.kind != "data" or signal.id not in (None, contact.id))):
+            contact = self.by_track[signal.track] = self._add(now)
+        contact.id, contact.heard, contact.signal = signal.id or contact.id, now, signal
+        contact.levels.append((now.input_s, signal.level_db))
+        while contact.levels[0][0] < now.input_s - RECENT_S:
+            contact.levels.popleft()
+
+    def _take_message(self, message: Message, now: Moment) -> None:
+        self.swept, report = True, message.report
+        identity = self._identities.identify(Sighting(report, now.input_s, message.track, message.offset_hz))
+        contact = next((known for known in self._contacts if known.identity is identity), None)
+        nameless = self.by_track.get(message.track)
+        if nameless and not nameless.identity:
+            contact = self._merge(nameless, contact) if contact else nameless
+        contact = contact or self._add(now)
+        self.by_track = {track: other for track, other in self.by_track.items() if other is not contact}
+        self.by_track[message.track] = contact
+        contact.id, contact.identity, contact.heard, contact.report = report.id, identity, now, report
+        if report.lat is not None:
+            contact.located = (report, now)
+        elif identity.located is None:  # a new alert does not inherit the last one's position
+            contact.located = None
+
+    def _merge(self, nameless: Contact, known: Contact) -> Contact:
+        """A transmitter turns out to be a beacon that was heard before."""
+        known.signal, known.levels = nameless.signal, deque(sorted([*known.levels, *nameless.levels]))
+        self.chosen = known if self.chosen is nameless else self.chosen
+        self._keep([c for c in self._contacts if c is not nameless])
+        return known
+
+    def _add(self, now: Moment) -> Contact:
+        self._keep([c for c in self._contacts if c.report or self.since_s(c.heard) < FORGET_S])
+        if len(self._contacts) >= MAX_CONTACTS:
+            spare = max(self._contacts, key=lambda c: (c.report is None, self.since_s(c.heard)))
+            self._keep([c for c in self._contacts if c is not spare])
+        self._contacts.append(contact := Contact(next(self._numbers), now))
         return contact
 
     def _keep(self, contacts: list[Contact]) -> None:

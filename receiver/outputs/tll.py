@@ -14,6 +14,8 @@ from receiver.outputs.scene import Contact, Scene
 
 BAUD = 4800
 OLD_S = 300
+NAME_LENGTH = 20  # OpenCPN cuts off the rest
+_SHORT = {"DISTRESS": "SOS", "DISTRESS?": "SOS?", "CANCELLED": "CANC", "TEST": "TEST"}
 
 
 class Tll(Link):
@@ -33,14 +35,16 @@ def sentence(scene: Scene, contact: Contact) -> bytes | None:
     """At most 82 characters. Of what came over the air, only the ID's letters and digits get in as text."""
     if not (report := contact.report) or not contact.located:
         return None
-    fix, age_s, now_s = contact.located[0], scene.fix_age_s(contact), scene.utc_s(scene.t)
+    (fix, heard), age_s = contact.located, scene.fix_age_s(contact)
     if fix.lat is None or fix.lon is None:
         return None
-    name = words.title(report)
-    name = f"REPLAY {name}" if scene.replay else f"{name} OLD" if age_s is None or age_s > OLD_S else name
+    form = "REPLAY {} {}" if scene.replay else "{} {} OLD" if age_s is None or age_s > OLD_S else "{} {}"
+    word, call = words.status(report), words.name(report, contact.twin)
+    room = NAME_LENGTH - len(form.format("", call))
+    name = form.format(word if len(word) <= room else _SHORT[word][:room], call)
     when = ""  # the earliest time at which the fix can have been taken, if a time of day can say it
-    if age_s is not None and now_s is not None and time.time() - now_s + age_s < 86400:
-        when = time.strftime("%H%M%S.00", time.gmtime(now_s - age_s))
+    if fix.fix_age_s is not None and heard.utc_s is not None and time.time() - heard.utc_s + fix.fix_age_s < 86400:
+        when = time.strftime("%H%M%S.00", time.gmtime(heard.utc_s - fix.fix_age_s))
     lat = "{:02d}{:07.4f},{}".format(*words.minutes(fix.lat, "NS", 4))
     lon = "{:03d}{:07.4f},{}".format(*words.minutes(fix.lon, "EW", 4))
     state = "L" if report.status is Status.CANCELLED else "T"  # lost, or tracked

@@ -7,18 +7,21 @@ import select
 import termios
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TextIO
 
 from numpy.typing import NDArray
 
 from hw.command import warn
 from hw.errors import printable
+from hw.worker import Worker, write_text
 from receiver.outputs import Output, words
 from receiver.outputs.cards import Line, cards, flow
 from receiver.outputs.scene import Scene
 
 REDRAW_S = 0.2
 NOTICE_S = 20.0
+PATIENCE_S = 2.0
 _ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"  # the alternate screen, no cursor, no wrapping
 _SEQUENCE = re.compile(rb"\x1b[\[O][ -?]*.?")  # arrow and function keys end in letters
 _LEAVE = "\x1b[?7h\x1b[?25h\x1b[?1049l"
@@ -45,7 +48,8 @@ class View(Output):
         mode[3] &= ~(termios.ICANON | termios.ECHO)
         mode[6][termios.VSUSP], mode[6][termios.VMIN], mode[6][termios.VTIME] = 0, 1, 0
         termios.tcsetattr(stream, termios.TCSANOW, mode)
-        stream.write(_ENTER)
+        self._worker = Worker(3)
+        self._write(_ENTER)
 
     def notify(self, text: str) -> None:
         self._notices.append((self._scene.clock(), printable(text)))
@@ -54,7 +58,8 @@ class View(Output):
         if self._keys is not None and select.select([self._keys], [], [], 0)[0]:
             for key in _SEQUENCE.sub(b"", os.read(self._keys, 4096)).lower():
                 self._press(chr(key))
-        if self._scene.clock() - self._drawn_s < REDRAW_S or not select.select([], [self._stream], [], 0)[1]:
+        self._worker.raise_error()
+        if self._scene.clock() - self._drawn_s < REDRAW_S or not self._worker.idle:  # a slow terminal misses redraws
             return
         self._drawn_s = self._scene.clock()
         width, height = self._size()
@@ -67,7 +72,10 @@ class View(Output):
         room = max(height - len(top) - len(bottom), 1)
         lines = top + (cards(self._scene, self._notation, width, room) + [("", "")] * room)[:room] + bottom
         rows = (f"\x1b[{row};1H\x1b[2K{self._paint(line)}" for row, line in enumerate(lines[:height], 1))
-        print("".join(rows), end="", file=self._stream, flush=True)
+        self._write("".join(rows))
+
+    def _write(self, text: str) -> None:
+        self._worker.submit(partial(write_text, self._stream, text))
 
     def _press(self, key: str) -> None:
         contacts = sorted(order := self._scene.in_order(), key=lambda contact: contact.number)
@@ -95,10 +103,8 @@ class View(Output):
         if self._keys is not None:
             os.close(self._keys)
         termios.tcsetattr(self._stream, termios.TCSANOW, self._saved)
-        self._stream.write(_LEAVE)
-        if self._scene.in_order():
-            for line in cards(self._scene, self._notation, self._size()[0], 10_000):
-                print(self._paint(line), file=self._stream)
-        self._stream.flush()
+        lines = cards(self._scene, self._notation, self._size()[0], 10_000) if self._scene.in_order() else []
+        self._write(_LEAVE + "".join(f"{self._paint(line)}\n" for line in lines))
+        self._worker.close(PATIENCE_S)
         for text in dict.fromkeys(text for _, text in self._notices):
             warn(text)

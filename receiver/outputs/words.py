@@ -15,8 +15,17 @@ def status(report: Report) -> str:
     return report.status.upper() if report.status else "DISTRESS?"
 
 
-def title(report: Report) -> str:
-    return f"{status(report)} {report.id or 'no ID'}"
+def name(report: Report, twin: int = 1) -> str:
+    """The second beacon with an ID is ID/2."""
+    return (report.id or "no ID") + f"/{twin}" * (twin > 1)
+
+
+def title(report: Report, twin: int = 1) -> str:
+    return f"{status(report)} {name(report, twin)}"
+
+
+def twins(report: Report, twin: int) -> str:
+    return f"more than one beacon has the ID {report.id}, so one is shown as {name(report, twin)}: give each its own ID"
 
 
 def people(report: Report) -> list[str]:
@@ -39,10 +48,10 @@ def details(report: Report) -> list[str]:
     return [text for value, text in known if value is not None]
 
 
-def remarks(report: Report, fix_age_s: float | None, heard_utc_s: float | None) -> str:
+def remarks(report: Report, fix_age_s: float | None, heard_utc_s: float | None, twin: int) -> str:
     """For a map, which may be looked at much later."""
     heard = "heard in an undated recording" if heard_utc_s is None else f"heard {utc(heard_utc_s)[:19]}Z"
-    return ", ".join([title(report), heard, f"{fix_age(fix_age_s)} then", *people(report), *details(report)])
+    return ", ".join([title(report, twin), heard, f"{fix_age(fix_age_s)} then", *people(report), *details(report)])
 
 
 def reception(signal: Signal) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from beacon.air.profile import Profile
 from receiver.assembler import Assembler
 from receiver.carrier import TICKS
-from receiver.events import Bits, Event, Message, Signal, Sweep
+from receiver.events import Bits, Event, Gap, Message, Signal, Sweep
 from receiver.finder import GUARD_HZ, Finder
 from receiver.paper.dechirp import Grid
 from receiver.paper.deframer import Deframer
@@ -32,15 +32,21 @@ class PaperReceiver:
         self._channelizer = Channelizer(rate_hz, audio)
         self._grid, self._raw = Grid(profile), raw
         self._detect = make_detector(self._grid, detector)
-        self._deframer, self._assembler = None, Assembler()
-        with contextlib.suppress(ValueError):  # too slow for frames, so raw bits only
-            self._deframer = Deframer(profile)
-        self._finder = None if audio else Finder(self._channelizer.size)
-        self._tuner = Tuner(None) if audio else None
-        self._past: deque[Spectrum] = deque(maxlen=TICKS)
+        self._audio, self._assembler = audio, Assembler()
         self._second = self._channelizer.size * round(rate_hz / self._channelizer.size)  # in samples
+        self._track, self._origin_s = int(audio), 0.0
+        self._restart()
+
+    def _restart(self) -> None:
+        """Times within count from here, which is `_origin_s` into the input."""
+        self._channelizer.restart()
+        self._deframer = None
+        with contextlib.suppress(ValueError):  # too slow for frames, so raw bits only
+            self._deframer = Deframer(self._grid.profile)
+        self._finder = None if self._audio else Finder(self._channelizer.size)
+        self._tuner = Tuner(None) if self._audio else None
+        self._past: deque[Spectrum] = deque(maxlen=TICKS)
         self._samples = self._ticks = 0
-        self._track = int(audio)
         self._lines_hz: list[int] = []
         self._found: Sweeps | None = None
         self._last_s = -self._grid.sweep_s  # when the newest detected sweep started
@@ -54,13 +60,23 @@ class PaperReceiver:
         return [event for spectrum in self._channelizer.feed(samples) for event in self._tick(spectrum)]
 
     def flush(self) -> list[Event]:
-        """Call it once, when the input has ended, for what its last seconds hold."""
-        end_s = self._samples / self._second
+        """What the input's last seconds hold. Whatever is fed after this starts afresh."""
+        if not (end_s := self._samples / self._second):
+            return []
         events = []
         for spectrum in self._channelizer.flush():
             if self._ticks * TICK_S - FADE_S < end_s:
                 events += self._tick(spectrum, end_s)
-        return events + self._finish(end_s) if self._ticks else events
+        events += self._finish(end_s) if self._ticks else []
+        self._origin_s += end_s
+        self._restart()
+        return events
+
+    def gap(self, seconds: float) -> list[Event]:
+        """Call it where samples are missing."""
+        events = self.flush()
+        self._assembler.skip(seconds)
+        return [*events, Gap(t=round(self._origin_s, 3), seconds=round(seconds, 3))]
 
     def _tick(self, spectrum: Spectrum, end_s: float = math.inf) -> list[Event]:
         self._ticks += 1
@@ -90,7 +106,7 @@ class PaperReceiver:
         new = (starts_s > self._last_s + sweep_s / 2) & (starts_s + sweep_s < until_s)
         events: list[Event] = []
         for start_s, scores in zip(starts_s[new], self._detect(found.rows[new]) if new.any() else [], strict=True):
-            t = round(float(start_s) + sweep_s, 3)
+            t = round(self._origin_s + float(start_s) + sweep_s, 3)
             if self._raw:
                 events.append(Bits(t=t, bits="".join(map(str, decide(scores[None])[0]))))
             packet = self._deframer and self._deframer.add(scores, round((start_s - self._last_s) / sweep_s) - 1)
@@ -149,7 +165,7 @@ class PaperReceiver:
         return [Signal(t=self._now_s(), kind=kind, level_db=self._level_db, id=name, sweep=sweep, **self._heard)]
 
     def _now_s(self) -> float:
-        return round(min(self._ticks * TICK_S, self._samples / self._second), 3)
+        return round(self._origin_s + min(self._ticks * TICK_S, self._samples / self._second), 3)
 
 
 def _db(ratio: float) -> float:

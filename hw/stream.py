@@ -1,0 +1,114 @@
+"""Samples with the time at which they were on the air. Counting them does not give it, because samples can stop."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+STALL_S = 2.5  # a pipe that falls this far behind has stalled; rtl_sdr writes in pieces of up to 0.6 s
+_SLOWEST = 3  # and so has one that keeps taking this many times longer than real time
+_BURST_S = 0.75  # more samples than this at once, after a stall, were waiting somewhere
+_SETTLE_S = 1.0  # so long without such a burst, and the backlog is over
+
+
+def uptime_s() -> float:
+    """Monotonic time that, on Linux, also counts while a laptop sleeps."""
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
+@dataclass(frozen=True)
+class Block:
+    """`end_s` is when the last sample was on the air: by `uptime_s` if live, or else since the recording began.
+
+    `gap_s` is None if the samples follow on from those before, and otherwise the time that is missing in between.
+    A stalled source gives blocks without samples, and their `gap_s` is None until the stall counts as a gap.
+    """
+
+    samples: NDArray[Any]
+    end_s: float
+    gap_s: float | None = None
+
+
+class PipeClock:
+    """Dates a pipe's samples, which say nothing of their own time. Never later than the truth, as far as it can tell.
+
+    While they flow, samples are as new as their arrival. After a stall, those that come in a rush have been waiting in
+    some buffer since it began, and keep that old time. Once they come at their natural pace again, the time jumps.
+    """
+
+    def __init__(
+        self, rate_hz: float, clock: Callable[[], float] = uptime_s, busy: Callable[[], float] = time.thread_time
+    ) -> None:
+        """`busy` counts the time that we spend computing: being slow is no stall."""
+        self._rate_hz, self._clock, self._busy = rate_hz, clock, busy
+        self._called_s, self._busy_s = clock(), busy()
+        self._end_s: float | None = None  # of the last samples that were passed on
+        self._behind_s = self._ahead_s = 0.0  # how far the flow has lately fallen behind the clock, or outrun it
+        self._stalled = self._broken = False  # the time is in doubt; and no block has told of the gap yet
+        self._held: list[Block] = []
+        self._quiet_s = self._calm_s = 0.0  # spent waiting since the last samples, and since the last burst
+
+    def date(self, samples: NDArray[Any]) -> list[Block]:
+        """Call it with what has just been read, and several times a second with no samples while there are none."""
+        now_s, length_s = self._clock(), len(samples) / self._rate_hz
+        waited_s = now_s - self._called_s - (self._busy() - self._busy_s)
+        self._called_s, self._busy_s = now_s, self._busy()
+        if self._end_s is None:
+            if not length_s:
+                return [Block(samples, now_s)]
+            self._end_s = now_s - max(waited_s, length_s)
+        blocks = self._watch(samples, waited_s, length_s)
+        if self._stalled:
+            blocks += self._catch_up(samples, waited_s)
+        elif length_s:
+            blocks.append(self._pass(samples, now_s))
+        return blocks or [Block(samples[:0], now_s)]
+
+    def finish(self) -> list[Block]:
+        """What is still held when the pipe ends, or the next stall begins. In doubt, it is old."""
+        held, self._held = self._held, []
+        return [self._pass(block.samples, None) for block in held]
+
+    def _watch(self, samples: NDArray[Any], waited_s: float, length_s: float) -> list[Block]:
+        """Notices a stall, and gives the block that tells of it."""
+        self._quiet_s += waited_s
+        if waited_s > STALL_S:  # we were stopped ourselves, so whatever the pipe holds has waited
+            self._behind_s = waited_s
+        elif self._held or not self._broken:
+            self._behind_s = max(0, self._behind_s + waited_s - _SLOWEST * length_s)
+        if length_s:
+            self._ahead_s = min(max(0, self._ahead_s - 2 * self._quiet_s) + length_s, 4 * STALL_S)
+            self._quiet_s = 0
+        if self._behind_s <= STALL_S:
+            return []
+        blocks = self.finish()
+        self._behind_s, self._broken = 0, True
+        # What outran the clock and then paused is some program's output, and has no backlog.
+        self._stalled = self._stalled or waited_s > STALL_S or self._ahead_s < STALL_S
+        return [*blocks, Block(samples[:0], self._called_s, 0.0)]
+
+    def _catch_up(self, samples: NDArray[Any], waited_s: float) -> list[Block]:
+        """Holds samples back until it is plain whether they are part of a rush."""
+        assert self._end_s is not None
+        self._calm_s = self._calm_s + waited_s if self._held or not self._broken else 0
+        self._held += [Block(samples, self._called_s)] * bool(len(samples))
+        held_s = sum(len(block.samples) for block in self._held) / self._rate_hz
+        caught_up = self._called_s - self._end_s - held_s < _BURST_S
+        if caught_up or held_s > self._calm_s + _BURST_S:
+            self._stalled, self._calm_s = not caught_up, 0
+            return self.finish()
+        if not self._held or self._calm_s < _SETTLE_S:
+            return []
+        held, self._held = self._held, []
+        self._stalled, self._broken = False, True
+        return [self._pass(block.samples, block.end_s) for block in held]
+
+    def _pass(self, samples: NDArray[Any], arrived_s: float | None) -> Block:
+        """Without a time of arrival, the samples follow on from the last."""
+        assert self._end_s is not None
+        follows_s = self._end_s + len(samples) / self._rate_hz
+        self._end_s = min(follows_s, self._called_s) if arrived_s is None else arrived_s
+        gap_s, self._broken = max(0, self._end_s - follows_s) if self._broken else None, False
+        return Block(samples, self._end_s, gap_s)
