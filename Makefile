@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench system-packages
+ARCHES ?= armhf arm64
+
+.PHONY: demo test test-arm bench system-packages
 
 demo: .venv/.run
 	$(BIN)/sar-receiver demo
@@ -11,6 +13,13 @@ test: .venv/.dev system-packages
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+test-arm: $(ARCHES:%=.venv/%/python)
+	@sh .ci/packages qemu-user-static
+	for python in $^; do $$python -m pytest -q -p no:cacheprovider tests/test_air_format.py tests/test_word_size.py || exit; done
+
+.venv/%/python: .ci/arm-root
+	sh .ci/arm-root $* .venv/$*
 
 bench: .venv/.dev
 	@sh .ci/packages direwolf

@@ -45,10 +45,12 @@ class PipeClock:
         self._rate_hz, self._clock, self._busy = rate_hz, clock, busy
         self._called_s, self._busy_s = clock(), busy()
         self._end_s: float | None = None  # of the last samples that were passed on
-        self._behind_s = self._ahead_s = 0.0  # how far the flow has lately fallen behind the clock, or outrun it
+        self._behind_s = 0.0  # how far the flow has lately fallen behind the clock
+        self._paced_s = self._rushed_s = 0.0  # of all samples, those that came at a radio's pace, and faster
+        self._arrived_s = self._called_s
         self._stalled = self._broken = False  # the time is in doubt; and no block has told of the gap yet
         self._held: list[Block] = []
-        self._quiet_s = self._calm_s = 0.0  # spent waiting since the last samples, and since the last burst
+        self._calm_s = 0.0  # spent waiting since the last burst
 
     def date(self, samples: NDArray[Any]) -> list[Block]:
         """Call it with what has just been read, and several times a second with no samples while there are none."""
@@ -58,7 +60,7 @@ class PipeClock:
         if self._end_s is None:
             if not length_s:
                 return [Block(samples, now_s)]
-            self._end_s = now_s - max(waited_s, length_s)
+            self._end_s, self._arrived_s = now_s - max(waited_s, length_s), now_s
         blocks = self._watch(samples, waited_s, length_s)
         if self._stalled:
             blocks += self._catch_up(samples, waited_s)
@@ -73,20 +75,21 @@ class PipeClock:
 
     def _watch(self, samples: NDArray[Any], waited_s: float, length_s: float) -> list[Block]:
         """Notices a stall, and gives the block that tells of it."""
-        self._quiet_s += waited_s
         if waited_s > STALL_S:  # we were stopped ourselves, so whatever the pipe holds has waited
             self._behind_s = waited_s
         elif self._held or not self._broken:
             self._behind_s = max(0, self._behind_s + waited_s - _SLOWEST * length_s)
         if length_s:
-            self._ahead_s = min(max(0, self._ahead_s - 2 * self._quiet_s) + length_s, 4 * STALL_S)
-            self._quiet_s = 0
+            rushed = self._called_s - self._arrived_s < length_s / 2
+            self._rushed_s += length_s * rushed
+            self._paced_s += length_s * (not rushed and not self._broken)
+            self._arrived_s = self._called_s
         if self._behind_s <= STALL_S:
             return []
         blocks = self.finish()
         self._behind_s, self._broken = 0, True
-        # What outran the clock and then paused is some program's output, and has no backlog.
-        self._stalled = self._stalled or waited_s > STALL_S or self._ahead_s < STALL_S
+        is_program = self._rushed_s > STALL_S and self._paced_s < _SETTLE_S  # its own pause leaves no backlog
+        self._stalled |= waited_s > STALL_S or not is_program
         return [*blocks, Block(samples[:0], self._called_s, 0.0)]
 
     def _catch_up(self, samples: NDArray[Any], waited_s: float) -> list[Block]:

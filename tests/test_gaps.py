@@ -137,6 +137,17 @@ def test_a_pipe_that_is_merely_slow_or_fast_has_no_gap():
     assert all(block.gap_s is None for block in pipe.blocks)
 
 
+def test_a_radio_is_not_taken_for_a_program_just_after_its_backlog():
+    pipe = Pipe()
+    pipe.flow(5)
+    for _ in range(2):
+        start_s = pipe.now_s
+        pipe.idle(30)
+        pipe.rush(start_s, start_s + 30)
+        pipe.flow(0.3)
+    assert max(pipe.errors_s()) < 0.5
+
+
 def test_a_trickle_is_a_stall():
     pipe = Pipe()
     pipe.flow(5)

@@ -34,7 +34,7 @@ CHECKS = (
 
 def _multiplication_table() -> np.ndarray:
     values = np.arange(64)
-    table, shifted = np.zeros((64, 64), np.int64), values
+    table, shifted = np.zeros((64, 64), int), values
     for bit in range(6):
         table ^= np.outer(values >> bit & 1, shifted)
         shifted = (shifted << 1) ^ (shifted >> 5) * 0b1000011  # modulo x^6 + x + 1

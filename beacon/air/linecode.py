@@ -23,7 +23,7 @@ class LineCode:
     @cached_property
     def deviation(self) -> np.ndarray:
         """Frequency off the plain sweep at each chip's edge, by [value, edge], in units of k0·T."""
-        return np.pad(np.cumsum(2 * self.table.astype(np.int64) - 1, axis=1), ((0, 0), (1, 0)))
+        return np.pad(np.cumsum(2 * self.table.astype(int) - 1, axis=1), ((0, 0), (1, 0)))
 
     @cached_property
     def phase(self) -> np.ndarray:
@@ -37,7 +37,7 @@ def to_bits(values: np.ndarray, width: int) -> np.ndarray:
 
 
 def to_values(bits: np.ndarray, width: int) -> np.ndarray:
-    return bits.reshape(-1, width).astype(np.int64) @ (1 << np.arange(width - 1, -1, -1))
+    return bits.reshape(-1, width).astype(int) @ (1 << np.arange(width - 1, -1, -1))
 
 
 _WIDMER_EXCEPTIONS = {

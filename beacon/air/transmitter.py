@@ -48,4 +48,4 @@ class Transmitter:
 def raw_sweeps(bits: np.ndarray, profile: Profile) -> Iterator[np.ndarray]:
     """The bits without framing, over and over, a sweep at a time."""
     for start in itertools.count(0, profile.bits_per_sweep):
-        yield bits[(start + np.arange(profile.bits_per_sweep)) % len(bits)]
+        yield bits[(start % len(bits) + np.arange(profile.bits_per_sweep)) % len(bits)]

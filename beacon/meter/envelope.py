@@ -81,7 +81,7 @@ class Envelope:
         if len(samples) < size:
             return
         window, hz = np.hanning(size), np.fft.fftshift(np.fft.fftfreq(size, 1 / self._rate_hz))
-        frames = np.lib.stride_tricks.sliding_window_view(samples, size)[:: size // 2] * window
+        frames = np.stack([samples[at : at + size] for at in range(0, len(samples) - size + 1, size // 2)]) * window
         powers = np.abs(np.fft.fftshift(np.fft.fft(frames), axes=1)) ** 2 / (size * (window @ window))
         powers -= self._density / _WINDOW_S
         carrier = running_sum(powers[:, np.abs(hz) < _DRIFT_HZ], int(self._within_hz * _WINDOW_S)).max(axis=1)

@@ -56,7 +56,7 @@ def _measure(pid: int, radio: Emulator, control: Path, seconds: float) -> Iterat
 
     _wait(lambda: radio.muted and control.exists())
     time.sleep(2)
-    yield "CPU when idle, % of a core", _cpu_percent(pid, min(seconds, 60)), 0.5
+    yield "CPU when idle, % of a core", _cpu_percent(pid, min(seconds, 120)), 1  # it scatters by a factor of two
     with socket.socket(socket.AF_UNIX) as link:
         link.connect(os.path.realpath(control))
         link.sendall(b"ACTIVATE\n")
@@ -65,7 +65,11 @@ def _measure(pid: int, radio: Emulator, control: Path, seconds: float) -> Iterat
     before_mb = _memory_mb(pid, "VmRSS")
     yield "CPU when transmitting, % of a core", _cpu_percent(pid, seconds), 5
     yield "peak memory, MB", _memory_mb(pid, "VmHWM"), 80
-    yield f"memory growth in {seconds / 60:g} minutes, MB", _memory_mb(pid, "VmRSS") - before_mb, 1
+    yield (
+        f"memory growth in {seconds / 60:g} minutes, MB",
+        _memory_mb(pid, "VmRSS") - before_mb,
+        3,
+    )  # the heap takes steps of 1 to 2
     yield "underflows", radio.underflows, 0
     faults: list[tuple[str, Callable[[], None], Callable[[], None]]] = [
         ("a replug", radio.unplug, radio.plug),

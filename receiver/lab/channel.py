@@ -59,7 +59,7 @@ class Channel:
 
     def read(self, count: int) -> np.ndarray:
         c = self._conditions
-        n = np.arange(self._done, self._done + count)
+        n = np.arange(self._done, self._done + count, dtype=np.int64)
         t_s = n / self._rate_hz
         self._done += count
         samples = self._resample(n * (1 + c.clock_ppm * 1e-6))
