@@ -18,7 +18,7 @@ from beacon.meter.plot import draw
 from beacon.meter.tone import SWEEP_KEYS
 from hw.errors import InputError
 from hw.figure import new_figure
-from hw.pluto import is_pluto
+from hw.pluto import is_pluto, is_same_pluto
 from hw.samples import BLOCK_FRAMES, FORMATS, Samples, open_samples
 
 _MAX_PIPED = 250_000_000  # samples: 2 GB in a temporary file
@@ -50,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _from_pluto(args: argparse.Namespace) -> tuple[Measurement, float | None]:
     """Also gives the beacon's `ppm`, if a homing signal was found."""
+    from beacon import control
     from beacon.config import load_config
     from beacon.on_air import record
     from hw.pluto_rx import PlutoSource
@@ -60,7 +61,8 @@ def _from_pluto(args: argparse.Namespace) -> tuple[Measurement, float | None]:
         raise InputError("a Pluto needs the channel: give --frequency in hertz, as in 121.775e6, or --config")
     if not (1 <= args.seconds <= 300 and abs(args.ppm) <= 200):
         raise InputError("--seconds or --ppm is out of range: use 1 to 300 s, and -200 to 200 ppm")
-    if config and config.radio["uri"] == args.file != "usb:":  # that one may be another computer's
+    is_here = config and (args.file.startswith("ip:") or control.find(config.state_dir))  # or on another's USB
+    if config and is_here and not config.file and is_same_pluto(config.radio["uri"], args.file):
         raise InputError(f"{args.file} is the beacon's own Pluto, and listening would mute it: use a second one")
     with tempfile.TemporaryFile() as spool:
         with contextlib.closing(PlutoSource(args.file, frequency_hz, args.ppm)) as source:

@@ -29,6 +29,7 @@ class Beacon:
             self._saved = self._state = store.load()
         except ValueError as error:
             self._state, self.fault = State(), str(error)
+        self.was_on_air = self._state.active or self._state.since is not None  # when the service last stopped
         if self._state.active and self._real and not self._state.real:
             self._state = replace(self._state, active=False)
             self.fault = "an exercise was left active, and is not resumed on a distress frequency: ACTIVATE or CANCEL"

@@ -144,7 +144,6 @@ class Radio(threading.Thread):
             self._wake.set()
 
     def start(self) -> None:
-        self.unmuted = bool(self.wanted and not self._config.file)  # an earlier run may have left it on
         self.amplifier.poll()
         super().start()
 

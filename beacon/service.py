@@ -139,6 +139,7 @@ class Service:
 
     def _start(self) -> None:
         self._transmit()
+        self.radio.unmuted = self.beacon.was_on_air and not self._config.file  # that run may have left it on
         self.radio.start()
         self._store.start()
         self._read_buttons()  # the first look opens them: whatever comes after "ready" is heard

@@ -104,7 +104,7 @@ class Store:
 
     def load(self) -> State:
         """Raises ValueError, with the remedy, for a file that is damaged."""
-        path = self._spare if self._spare and os.path.exists(self._spare) else self.path
+        path = self._spare if self._spare and self._is_newer(self._spare) else self.path
         try:
             with open(path, "rb") as file:
                 state = decode(file.read(_MAX_BYTES))
@@ -147,6 +147,19 @@ class Store:
             self._changed.wait_for(lambda: self._tried is self._wanted, RETRY_S)
             self._closed = True
             self._changed.notify_all()
+
+    def _is_newer(self, spare: Path) -> bool:
+        """Another user's run, with a spare of its own, may have written the disk since.
+
+        A date in the future proves nothing: a Pi's clock can go back at a boot.
+        """
+        try:
+            spare_s = spare.stat().st_mtime
+        except OSError:
+            return False
+        with suppress(OSError):
+            return not spare_s < self.path.stat().st_mtime <= time.time()
+        return True
 
     def _run(self) -> None:
         while not self._closed:

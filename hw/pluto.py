@@ -4,12 +4,14 @@ import errno
 import os
 import queue
 import re
+import socket
 import threading
 import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -22,6 +24,7 @@ TIMEOUT_MS = 1500  # libiio's own 5 s would miss the return of a stalled radio
 STOCK_LOW_HZ = 325_000_000
 _STATUS_REGISTER = 0x80000088
 _MAX_ATTEMPTS = 8
+_IIOD_PORT = 30431
 _UNFILTERED_HZ = 3_000_000  # a rate that the chip can run at with its filter on or off
 _CURES = {
     errno.EBUSY: "another program has it open, such as the service sar-beacon or sar-receiver; stop that one",
@@ -33,6 +36,20 @@ _CURES = {
 def is_pluto(source: str) -> bool:
     """Whether a source that the user has named is a Pluto rather than a file."""
     return source.startswith(("usb:", "ip:")) and not os.path.exists(source)
+
+
+def is_same_pluto(uri: str, other: str) -> bool:
+    """As far as their addresses can tell. One Pluto on both USB and the network passes for two."""
+    return bool(_places(uri) & _places(other))
+
+
+def _places(uri: str) -> set[object]:
+    with suppress(DeviceError, OSError, ValueError):
+        if uri.startswith("usb:"):
+            return {UsbAddress(uri).resolve()}
+        address = urlsplit(uri.replace("ip:", "//", 1))
+        return {found[4] for found in socket.getaddrinfo(address.hostname, address.port or _IIOD_PORT)}
+    return set()
 
 
 def check_uri(uri: str) -> None:

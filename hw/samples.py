@@ -23,7 +23,7 @@ __all__ = ["FORMATS", "SampleWriter", "Samples", "open_samples"]
 
 BLOCK_FRAMES = 1 << 17
 PIPE_WAIT_S = 0.1
-SEAMLESS_S = 0.01  # a capture whose time is this close to the one expected simply follows on
+SEAMLESS_S = 0.5  # a capture whose time is this close to the one expected simply follows on
 MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e8
 
 

@@ -8,9 +8,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 STALL_S = 2.5  # a pipe that falls this far behind has stalled; rtl_sdr writes in pieces of up to 0.6 s
-_SLOWEST = 3  # and so has one that keeps taking this many times longer than real time
+_SLOWEST = 3  # and so has a radio's pipe that keeps taking this many times longer than real time
 _BURST_S = 0.75  # more samples than this at once, after a stall, were waiting somewhere
-_SETTLE_S = 1.0  # so long without such a burst, and the backlog is over
+_SETTLE_S, _NATURAL = 1.0, 1.1  # so long at no more than this many times real time, and the backlog is over
 
 
 def uptime_s() -> float:
@@ -46,11 +46,11 @@ class PipeClock:
         self._called_s, self._busy_s = clock(), busy()
         self._end_s: float | None = None  # of the last samples that were passed on
         self._behind_s = 0.0  # how far the flow has lately fallen behind the clock
-        self._paced_s = self._rushed_s = 0.0  # of all samples, those that came at a radio's pace, and faster
+        self._seconds_by_pace = dict.fromkeys(("fast", "natural", "slow"), 0.0)  # of all samples so far
         self._arrived_s = self._called_s
         self._stalled = self._broken = False  # the time is in doubt; and no block has told of the gap yet
         self._held: list[Block] = []
-        self._calm_s = 0.0  # spent waiting since the last burst
+        self._calm_s = self._span_s = 0.0  # spent waiting since the last burst, and since the first block held
 
     def date(self, samples: NDArray[Any]) -> list[Block]:
         """Call it with what has just been read, and several times a second with no samples while there are none."""
@@ -75,20 +75,23 @@ class PipeClock:
 
     def _watch(self, samples: NDArray[Any], waited_s: float, length_s: float) -> list[Block]:
         """Notices a stall, and gives the block that tells of it."""
+        paces = self._seconds_by_pace
+        is_radio = paces["natural"] > max(_SETTLE_S, paces["slow"])
         if waited_s > STALL_S:  # we were stopped ourselves, so whatever the pipe holds has waited
             self._behind_s = waited_s
+        elif length_s and not is_radio:
+            self._behind_s = 0
         elif self._held or not self._broken:
             self._behind_s = max(0, self._behind_s + waited_s - _SLOWEST * length_s)
         if length_s:
-            rushed = self._called_s - self._arrived_s < length_s / 2
-            self._rushed_s += length_s * rushed
-            self._paced_s += length_s * (not rushed and not self._broken)
+            took = (self._called_s - self._arrived_s) / length_s
+            paces["fast" if took < 0.5 else "natural" if took < 2 else "slow"] += length_s
             self._arrived_s = self._called_s
         if self._behind_s <= STALL_S:
             return []
         blocks = self.finish()
         self._behind_s, self._broken = 0, True
-        is_program = self._rushed_s > STALL_S and self._paced_s < _SETTLE_S  # its own pause leaves no backlog
+        is_program = paces["fast"] > STALL_S and paces["natural"] < _SETTLE_S  # its own pause leaves no backlog
         self._stalled |= waited_s > STALL_S or not is_program
         return [*blocks, Block(samples[:0], self._called_s, 0.0)]
 
@@ -96,13 +99,18 @@ class PipeClock:
         """Holds samples back until it is plain whether they are part of a rush."""
         assert self._end_s is not None
         self._calm_s = self._calm_s + waited_s if self._held or not self._broken else 0
+        self._span_s = self._span_s + waited_s if self._held else 0
         self._held += [Block(samples, self._called_s)] * bool(len(samples))
         held_s = sum(len(block.samples) for block in self._held) / self._rate_hz
         caught_up = self._called_s - self._end_s - held_s < _BURST_S
         if caught_up or held_s > self._calm_s + _BURST_S:
             self._stalled, self._calm_s = not caught_up, 0
             return self.finish()
-        if not self._held or self._calm_s < _SETTLE_S:
+        if not len(samples) or self._span_s < _SETTLE_S:
+            return []
+        if (
+            held_s - len(self._held[0].samples) / self._rate_hz > _NATURAL * self._span_s
+        ):  # a backlog that drains slowly
             return []
         held, self._held = self._held, []
         self._stalled, self._broken = False, True

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 
 from beacon.air.message import Frame, Kind, interpret, join_text, unpack
 from beacon.air.report import Report, Status
+from hw.coordinates import distance_m
 
 MAX_BEACONS = 256  # past that, the one silent for longest is forgotten
 _EARLY_S = 15  # how long a detail frame waits for the position frame that it belongs to
 _GONE_S = 10  # an ID that is silent for this long may return on another track
+_NEAR_M = 1000  # and no further away than this
 _SILENCE_S = 50  # after this long, what returns may be a new alert
 _DETAILS_S = 300  # details stand for this long after the last detail frame
 
@@ -69,7 +71,7 @@ class Assembler:
             self._early.append((t, track, frame))
             return None
         key = (frame.fields["id"], track)
-        self._beacons[key] = beacon = self._beacons.pop(self._earlier_key(key, t), None) or _Beacon()
+        self._beacons[key] = beacon = self._beacons.pop(self._earlier_key(key, frame, t), None) or _Beacon()
         if len(self._beacons) > MAX_BEACONS:
             del self._beacons[next(iter(self._beacons))]
         if frame.link != beacon.link:
@@ -79,9 +81,13 @@ class Assembler:
                     beacon.take(early, t)
         return beacon.take(frame, t)
 
-    def _earlier_key(self, key: tuple[int, int], t: float) -> tuple[int, int]:
-        """An ID that returns on a new track is the same beacon. Two on the air at once, or nameless, are not."""
+    def _earlier_key(self, key: tuple[int, int], frame: Frame, t: float) -> tuple[int, int]:
+        """An ID that returns on a new track is the same beacon, unless both are on the air, or far apart."""
         if key in self._beacons or not key[0]:
             return key
         latest = next((old for old in reversed(self._beacons) if old[0] == key[0]), key)
-        return latest if latest != key and t - self._beacons[latest].heard_t > _GONE_S else key
+        if latest == key or t - self._beacons[latest].heard_t <= _GONE_S:
+            return key
+        before, now = self._beacons[latest].report, interpret(frame)
+        places = (before.lat, before.lon, now["lat"], now["lon"])
+        return key if None not in places and distance_m(*places) > _NEAR_M else latest  # type: ignore[arg-type]

@@ -13,10 +13,9 @@ from hw.coordinates import distance_m
 MAX_BEACONS = 1000  # past that, the one silent for longest is forgotten
 MAX_TWINS = 16  # and likewise among those with one ID
 TRACK_KEPT_S = 12  # a beacon that returns sooner is still on its old track
-SAME_CRYSTAL_HZ = 200  # two radios differ by up to 6 kHz at 121.5 MHz
-SAME_PLACE_M = 100
+SAME_CRYSTAL_HZ, OTHER_CRYSTAL_HZ = 200, 1500  # two radios differ by up to 6 kHz at 121.5 MHz
+SAME_PLACE_M, NEAR_M = 100, 1000
 SPEED_M_S = 40  # a vehicle's; whatever is faster is known by its crystal
-ALTERNATE_S = 120
 PAUSE_S = 60
 ALERT_OVER_S = 12 * 3600
 
@@ -41,6 +40,8 @@ class Identity:
     alert: int = 0
     located: Sighting | None = None
     jumped_from: Sighting | None = None
+    jumps_back: int = 0
+    split_from: "Identity | None" = None  # which this one was taken for, until their positions alternated
     left: deque[tuple[int, int | None]] = field(default_factory=lambda: deque(maxlen=8))  # runs and tracks
 
     def is_on(self, sighting: Sighting) -> bool:
@@ -55,7 +56,10 @@ class Identity:
             return moved_m < SAME_PLACE_M or (self.located is None and sighting.report.lat is None)
         if sighting.offset_hz is None or last.offset_hz is None:
             return True
-        return abs(sighting.offset_hz - last.offset_hz) < SAME_CRYSTAL_HZ or not self.is_jump(sighting)
+        off_hz = abs(sighting.offset_hz - last.offset_hz)
+        if off_hz > OTHER_CRYSTAL_HZ and sighting.run == last.run and SAME_PLACE_M < moved_m < math.inf:
+            return False
+        return off_hz < SAME_CRYSTAL_HZ or not self.is_jump(sighting)
 
     def is_jump(self, sighting: Sighting) -> bool:
         """Whether the position lies beyond where the beacon can have travelled since its last fix."""
@@ -65,10 +69,12 @@ class Identity:
         return _apart_m(self.located, sighting) > SAME_PLACE_M + SPEED_M_S * since_s
 
     def alternates(self, sighting: Sighting) -> bool:
-        """A radio's audio has one track for all. There, a jump back to the place just left shows a second beacon."""
-        before = self.jumped_from
-        is_back = before and sighting.at_s - before.at_s < ALTERNATE_S and _apart_m(before, sighting) < SAME_PLACE_M
-        return sighting.offset_hz is None and bool(is_back) and self.is_jump(sighting)
+        """A jump back to the place just left shows a second beacon. On one carrier, the first may mend a slip."""
+        one_carrier = self.is_on(sighting) and sighting.offset_hz is not None
+        return self.is_jump_back(sighting) and self.jumps_back >= one_carrier
+
+    def is_jump_back(self, sighting: Sighting) -> bool:
+        return _apart_m(self.jumped_from, sighting) < NEAR_M and self.is_jump(sighting)
 
     def take(self, sighting: Sighting) -> None:
         if self._begins_alert(sighting):
@@ -76,6 +82,7 @@ class Identity:
         if self.last.run == sighting.run and not self.is_on(sighting):
             self.left.append((self.last.run, self.last.track))
         if self.is_jump(sighting):
+            self.jumps_back = self.jumps_back + 1 if self.is_jump_back(sighting) else 0
             self.jumped_from = self.located
         self.last, self.located = sighting, self.located if sighting.report.lat is None else sighting
 
@@ -103,15 +110,22 @@ class Identities:
         if len(self._by_name) > MAX_BEACONS:
             del self._by_name[next(iter(self._by_name))]
         fitting = [twin for twin in twins if twin.is_on(sighting)]
-        fitting = fitting or [twin for twin in twins if twin.could_return_as(sighting)]
+        if all(twin.is_jump(sighting) for twin in fitting):
+            fitting += [twin for twin in twins if twin.could_return_as(sighting) or _is_near(twin, sighting, fitting)]
         found = min(fitting, key=lambda twin: _unlikeness(twin, sighting), default=None)
         if found is None or found.alternates(sighting):
-            found = Identity(sighting, max((twin.twin for twin in twins), default=0) + 1)
+            mixed = next((twin for twin in twins if twin.is_jump_back(sighting)), None)
+            found = Identity(sighting, max((twin.twin for twin in twins), default=0) + 1, split_from=mixed)
             if len(twins) == MAX_TWINS:
                 twins.remove(min(twins, key=lambda twin: twin.last.at_s))
             twins.append(found)
         found.take(sighting)
         return found
+
+
+def _is_near(twin: Identity, sighting: Sighting, on_track: list[Identity]) -> bool:
+    """Twins on one frequency take turns on a track. One in the right place beats one that must jump."""
+    return bool(on_track) and _apart_m(twin.located, sighting) < NEAR_M
 
 
 def _unlikeness(twin: Identity, sighting: Sighting) -> tuple[float, float]:

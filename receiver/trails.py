@@ -2,12 +2,14 @@
 
 import io
 import json
+import marshal
 import math
 import pickle
 import sqlite3
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -20,6 +22,9 @@ from receiver.outputs.log import VERSION
 MAX_LINE = 10_000
 _UNDATED_S = -1e11  # runs without a date come before all others, in the order of the file
 _BETWEEN_RUNS_S = 3600
+_BACKWARD_S = 60
+_UNSAVED_TRAILS = 1000
+_ENUMS: dict[str, Any] = {"status": Status, "nature": Nature}
 _REPORT_FIELDS = [field.name for field in fields(Report)]
 
 
@@ -38,7 +43,6 @@ class Trail:
     twin: int
     report: Report
     last: Point | None = None
-    point_count: int = 0
 
     @property
     def name(self) -> str:
@@ -52,14 +56,15 @@ class Trails:
         self._store = sqlite3.connect("")  # a private file, which SQLite deletes
         self._store.executescript(
             "PRAGMA journal_mode = OFF;"
-            "CREATE TABLE messages (at_s, data);"
+            "CREATE TABLE messages (at_s, track, offset_hz, run, utc_s, report);"
             "CREATE TABLE trails (number INTEGER PRIMARY KEY, data);"
             "CREATE TABLE points (trail, lon, lat, altitude_m, utc_s);"
             "CREATE INDEX by_trail ON points (trail);"
         )
-        rows = ((sighting.at_s, pickle.dumps((sighting, utc_s))) for sighting, utc_s in _sightings(path, notify))
-        self._store.executemany("INSERT INTO messages VALUES (?, ?)", rows)
+        self._unsaved: dict[int, Trail] = {}
+        self._store.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)", _messages(path, notify))
         self._follow(notify)
+        self._save()
 
     def __iter__(self) -> Iterator[Trail]:
         """Those that have a position, oldest first."""
@@ -67,22 +72,38 @@ class Trails:
 
     def points(self, trail: Trail) -> Iterator[Point]:
         query = "SELECT lon, lat, altitude_m, utc_s FROM points WHERE trail = ? ORDER BY rowid"
-        return map(Point._make, self._store.execute(query, (trail.number,)))
+        points = map(Point._make, self._store.execute(query, (trail.number,)))
+        return (next(same) for _, same in groupby(points, key=lambda point: point[:2]))
+
+    def has_moved(self, trail: Trail) -> bool:
+        return len(list(islice(self.points(trail), 2))) > 1
 
     def close(self) -> None:
         self._store.close()
 
     def _follow(self, notify: Callable[[str], None]) -> None:
         identities, open_trails = Identities(), WeakKeyDictionary[Identity, tuple[int, Trail]]()
-        for number, (data,) in enumerate(self._store.execute("SELECT data FROM messages ORDER BY at_s, rowid")):
-            sighting, utc_s = pickle.loads(data)
+        rows = self._store.execute("SELECT * FROM messages ORDER BY at_s, rowid")
+        for number, (at_s, track, offset_hz, run, utc_s, values) in enumerate(rows):
+            sighting = Sighting(_report(marshal.loads(values)), at_s, track, offset_hz, run)
             identity = identities.identify(sighting)
             if identity.twin == 2 and identity not in open_trails:
                 notify(words.twins(sighting.report, identity.twin))
             alert, trail = open_trails.get(identity, (None, None))
             if trail is None or alert != identity.alert:
                 trail = Trail(number, identity.twin, sighting.report)
+            if other := identity.split_from:
+                identity.split_from = None
+                self._take_over(trail, open_trails[other][1])
             open_trails[identity] = identity.alert, self._extend(trail, sighting.report, utc_s)
+
+    def _take_over(self, trail: Trail, mixed: Trail) -> None:
+        """Two beacons were taken for one. The points that are nearer to the new one become its own."""
+        nearer = "(lon - ?3) * (lon - ?3) + (lat - ?4) * (lat - ?4) < (lon - ?5) * (lon - ?5) + (lat - ?6) * (lat - ?6)"
+        places = (trail.report.lon, trail.report.lat, mixed.report.lon, mixed.report.lat)
+        self._store.execute(
+            f"UPDATE points SET trail = ?1 WHERE trail = ?2 AND {nearer}", (trail.number, mixed.number, *places)
+        )
 
     def _extend(self, trail: Trail, report: Report, utc_s: float | None) -> Trail:
         if report.lat is None or report.lon is None:
@@ -91,18 +112,25 @@ class Trails:
         else:
             lon = round(report.lon, 6)  # GPX has no +180
             point = Point(-180.0 if lon == 180 else lon, round(report.lat, 6), report.altitude_m, utc_s)
-            if moved := trail.last is None or trail.last[:2] != point[:2]:
+            if trail.last is None or trail.last[:2] != point[:2]:
                 self._store.execute("INSERT INTO points VALUES (?, ?, ?, ?, ?)", (trail.number, *point))
-            trail = Trail(trail.number, trail.twin, report, point, trail.point_count + moved)
+            trail = Trail(trail.number, trail.twin, report, point)
         if trail.last:
-            self._store.execute("REPLACE INTO trails VALUES (?, ?)", (trail.number, pickle.dumps(trail)))
+            self._unsaved[trail.number] = trail
+        if len(self._unsaved) > _UNSAVED_TRAILS:
+            self._save()
         return trail
 
+    def _save(self) -> None:
+        rows = [(number, pickle.dumps(trail)) for number, trail in self._unsaved.items()]
+        self._store.executemany("REPLACE INTO trails VALUES (?, ?)", rows)
+        self._unsaved.clear()
 
-def _sightings(path: str, notify: Callable[[str], None]) -> Iterator[tuple[Sighting, float | None]]:
-    """Each message, with its time in UTC if it has one."""
-    run = good = damaged = first_damaged = 0
-    undated_s, last_t = _UNDATED_S, 0.0
+
+def _messages(path: str, notify: Callable[[str], None]) -> Iterator[tuple[Any, ...]]:
+    """Each sound message, as a row of that table."""
+    run = good = damaged = first_damaged = first_backward = 0
+    undated_s, last_t, latest_utc_s = _UNDATED_S, 0.0, -math.inf
     for number, line in _lines(path):
         try:
             entry = json.loads(line)
@@ -116,8 +144,12 @@ def _sightings(path: str, notify: Callable[[str], None]) -> Iterator[tuple[Sight
             elif entry["event"] == "gap":
                 undated_s += _number(entry, "seconds") or 0
             if is_message:
+                _report(values := {name: entry.get(name) for name in _REPORT_FIELDS})
                 at_s, track = undated_s + t if utc_s is None else utc_s, _number(entry, "track")
-                yield Sighting(_report(entry), at_s, int(track or 0), _number(entry, "offset_hz"), run), utc_s
+                yield at_s, track, _number(entry, "offset_hz"), run, utc_s, marshal.dumps(values)
+            if utc_s is not None:
+                first_backward = first_backward or number * (utc_s < latest_utc_s - _BACKWARD_S)
+                latest_utc_s = max(latest_utc_s, utc_s)
             good, last_t = good + 1, t
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
             damaged, first_damaged = damaged + 1, first_damaged or number
@@ -127,6 +159,8 @@ def _sightings(path: str, notify: Callable[[str], None]) -> Iterator[tuple[Sight
         raise InputError(f"{path} is not a log: give the file that 'listen --log' wrote")
     if damaged:
         notify(f"{path}: skipped {damaged} damaged line{'s' * (damaged > 1)}, from line {first_damaged}")
+    if first_backward:
+        notify(f"{path}, line {first_backward}: the time goes back; the map follows the times, so check that clock")
 
 
 def _lines(path: str) -> Iterator[tuple[int, str]]:
@@ -140,13 +174,13 @@ def _lines(path: str) -> Iterator[tuple[int, str]]:
 
 
 def _number(entry: dict[str, Any], name: str) -> float | None:
-    if entry.get(name) is not None and not math.isfinite(entry[name]):
+    if entry.get(name) is None:
+        return None
+    if not math.isfinite(entry[name]):
         raise ValueError(name)
-    return entry.get(name)
+    return float(entry[name])
 
 
-def _report(entry: dict[str, Any]) -> Report:
-    values: dict[str, Any] = {name: entry.get(name) for name in _REPORT_FIELDS}
-    for name, kind in (("status", Status), ("nature", Nature)):
-        values[name] = None if values[name] is None else kind(values[name])
-    return Report(**values)
+def _report(values: dict[str, Any]) -> Report:
+    members = {name: kind(values[name]) for name, kind in _ENUMS.items() if values[name] is not None}
+    return Report(**values | members)

@@ -132,7 +132,7 @@ def test_a_pipe_that_is_merely_slow_or_fast_has_no_gap():
     pipe = Pipe()
     pipe.rush(0, 60)
     for step in range(300):
-        pipe.now_s += 0.2
+        pipe.idle(0.9)
         pipe.arrive(step, step + 0.1)
     assert all(block.gap_s is None for block in pipe.blocks)
 
@@ -146,6 +146,17 @@ def test_a_radio_is_not_taken_for_a_program_just_after_its_backlog():
         pipe.rush(start_s, start_s + 30)
         pipe.flow(0.3)
     assert max(pipe.errors_s()) < 0.5
+
+
+@pytest.mark.parametrize(("speed", "piece_s"), [(1.2, 0.1), (1.5, 0.1), (1.5, 0.6), (3, 0.3)])
+def test_a_backlog_that_drains_slowly_is_old_too(speed, piece_s):
+    pipe = Pipe()
+    pipe.flow(5)
+    pipe.idle(30)
+    for start_s in np.arange(5, 60, piece_s):
+        pipe.now_s = max(pipe.now_s + piece_s / speed, start_s + piece_s)
+        pipe.arrive(start_s, start_s + piece_s)
+    assert max(pipe.errors_s()) < 0.8 and len(pipe.errors_s()) > 40 / piece_s
 
 
 def test_a_trickle_is_a_stall():
@@ -229,3 +240,11 @@ def test_after_an_outage_the_log_and_cot_have_the_old_position_only_at_its_old_t
     while (event := xml2message(cot.recv(4096)).cotEvent).lat == 49:
         assert event.startTime / 1000 <= broke_s + 0.1
     assert event.uid == "sar-beacon.N123AB"
+
+
+def test_captures_whose_times_only_jitter_are_no_gaps(tmp_path):
+    with SampleWriter(path := tmp_path / "a.sigmf-meta", RATE, started_utc_s=1e9) as writer:
+        for second in range(1, 6):
+            writer.write(np.ones(RATE, np.complex64))
+            writer.resume(1e9 + second + 0.03 * (-1) ** second)
+    assert {block.gap_s for block in open_samples(path).stream()} == {None}

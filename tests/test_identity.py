@@ -10,9 +10,11 @@ import pytest
 from outputs_kit import REPORT, Stage, message, signal
 from takproto.functions import xml2message
 
+from beacon.air.message import detail_packets, position_packet
 from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter
 from hw.samples import SampleWriter
+from receiver.assembler import Assembler
 from receiver.cli import main
 from receiver.events import as_json
 from receiver.lab.channel import noise
@@ -47,6 +49,7 @@ def waypoints(document):
 TWINS = {
     "at once": [heard(1.6 * n, 1 + n % 2, 49 + 0.16 * (n % 2)) for n in range(8)],
     "in turn": [heard(40 * n, n, 49 + 0.16 * (n % 2), 1000 + 2000 * (n % 2)) for n in range(8)],
+    "in turn, minutes apart": [heard(600 * n, n, 49 + 0.16 * (n % 2), 1000 + 5000 * (n % 2)) for n in range(4)],
     "one fades": [heard(0, 1, 49), heard(1, 2, 49.16, 3000), heard(60, 2, 49.16, 3000), heard(900, 3, 49)],
 }
 
@@ -66,9 +69,27 @@ def test_two_beacons_with_one_id_are_two_markers_everywhere(tmp_path, capsys, ev
     assert len(scene.in_order()) == 2 and any("N123AB/2" in line for line, _ in cards(scene, "degrees", 80, 24))
 
 
-def test_twins_that_take_turns_in_a_radios_audio_are_found_out(tmp_path):
-    events = [heard(4 * n, 1, 49 + 0.16 * (n % 2), None) for n in range(8)]
-    assert sorted(lat for _, lat in waypoints(exported(tmp_path, (MARCH, events)))) == [49, 49.16]
+@pytest.mark.parametrize(
+    "events",
+    [
+        [heard(4 * n, 1, 49 + 0.16 * (n % 2), None) for n in range(8)],
+        [heard(4 * n, 1, 49 + 0.16 * (n % 2)) for n in range(8)],
+        [heard(20 * n, n, 49 + 0.16 * (n % 2)) for n in range(8)],
+        [heard(4 * n, 1 + n // 3, 49 + 0.16 * (n % 2)) for n in range(12)],
+    ],
+    ids=["audio", "one track", "new tracks", "shared tracks"],
+)
+def test_twins_that_take_turns_on_one_frequency_are_found_out(tmp_path, events):
+    document = exported(tmp_path, (MARCH, events))
+    assert sorted(lat for _, lat in waypoints(document)) == [49, 49.16] and not document.tracks
+
+
+@pytest.mark.parametrize(("lat", "text"), [(49.012, "broken leg"), (49.16, None)])
+def test_a_twin_does_not_get_the_others_text(lat, text):
+    assembler, first = Assembler(), Report(**REPORT, text="broken leg")
+    for packet in (position_packet(first), *detail_packets(first)):
+        assembler.add(packet, 0, 1)
+    assert assembler.add(position_packet(replace(first, lat=lat)), 20, 2).text == text
 
 
 def test_twins_on_the_air_get_a_notice(tmp_path, capsys):
@@ -84,6 +105,7 @@ def test_twins_on_the_air_get_a_notice(tmp_path, capsys):
 
 ONE = {
     "a typed correction": [heard(0, 1, 10), heard(3, 1, 49.16)],
+    "a slip, and its correction": [heard(0, 1, 49.16), heard(9, 1, 10), heard(18, 1, 49.16)],
     "an aircraft, lost and found": [heard(0, 1, 49), heard(60, 2, 49.16, 1870)],
     "a new ppm": [heard(0, 1, 49.16), heard(6, 2, 49.16, 0)],
     "a walker whose crystal has warmed": [heard(0, 1, 49.15), heard(600, 2, 49.16, 2500)],
@@ -106,10 +128,11 @@ def test_alerts_are_ordered_by_time_and_kept_apart(tmp_path):
     assert waypoints(document) == [("TEST N123AB", 49.1), ("DISTRESS N123AB", 49.2)] and not document.tracks
 
 
-def test_one_alert_logged_out_of_order_ends_at_its_latest_position(tmp_path):
+def test_one_alert_logged_out_of_order_ends_at_its_latest_position(tmp_path, capsys):
     document = exported(tmp_path, (MARCH + 600, [heard(0, 1, 49.002)]), (MARCH, [heard(0, 1, 49.001)]))
     assert waypoints(document) == [("DISTRESS N123AB", 49.002)]
     assert [point.latitude for point in document.tracks[0].segments[0].points] == [49.001, 49.002]
+    assert "line 4: the time goes back" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_two_beacons_keep_their_own_details(ids):
 def test_a_beacon_that_returns_keeps_its_text():
     assembler = Assembler()
     assemble(everything(replace(HOME, text="stay")), assembler)
-    assert assembler.add(position_packet(replace(HOME, lat=50)), 20, track=2).text == "stay"
+    assert assembler.add(position_packet(replace(HOME, lat=49.005)), 20, track=2).text == "stay"
     assemble(everything(replace(HOME, text="go")), assembler, 21, track=3)
     assert assembler.add(position_packet(HOME), 45, track=4).text == "go"
 

@@ -83,5 +83,5 @@ def test_the_bench_test_measures_the_signal_on_the_air_and_gives_the_ppm(rig, ca
 
 def test_the_bench_test_needs_a_channel_and_a_second_pluto(rig, capsys):
     for flags, cure in (([], "--frequency"), (["--config", str(rig.config)], "a second one")):
-        assert main(["check", rig.radio.uri, *flags]) == 2 and cure in capsys.readouterr().err
+        assert main(["check", f"ip:localhost:{rig.radio.port}", *flags]) == 2 and cure in capsys.readouterr().err
     assert not rig.radio.muted  # it was never opened

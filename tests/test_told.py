@@ -197,3 +197,22 @@ def test_the_searchers_frozen_gps_gives_no_position(rig):
     gps.tick(None)
     assert scene.own
     gps.close()
+
+
+@pytest.mark.parametrize(("disk_age_s", "active"), [(10, False), (1000, True), (-1000, True)])
+def test_a_spare_gives_way_to_what_another_run_has_written_since(rig, disk_age_s, active):
+    rig.state.parent.mkdir()
+    spare = control.spare_file(rig.state.parent)
+    for path, state, age_s in ((spare, State(active=True), 100), (rig.state, State(), disk_age_s)):
+        path.write_bytes(encode(state))
+        os.utime(path, (0, time.time() - age_s))
+    assert Store(rig.state.parent, spare).load().active == active
+
+
+def test_after_a_crash_in_the_middle_of_a_cancel_the_radio_counts_as_on_until_it_is_muted(rig):
+    rig.state.parent.mkdir()
+    rig.state.write_bytes(encode(State(active=False, since=Clock().now())))
+    rig.radio.stall()
+    rig.start()
+    assert "state=idle" in rig.shows("may still radiate")
+    rig.radio.resume()

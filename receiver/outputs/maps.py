@@ -23,7 +23,7 @@ def gpx(trails: Trails) -> Iterator[str]:
     for trail, last in _located(trails):
         yield element("wpt", last, name=trail.name, desc=_remarks(trail, last))
     for trail in trails:
-        if trail.point_count > 1:
+        if trails.has_moved(trail):
             yield f"<trk>{_elements(name=trail.name)}<trkseg>\n"
             yield from (element("trkpt", point) for point in trails.points(trail))
             yield "</trkseg></trk>\n"
@@ -36,7 +36,7 @@ def kml(trails: Trails) -> Iterator[str]:
         # Viewers show a description as HTML, so text from the air is escaped for that as well as for XML.
         yield f"<Placemark>{_elements(name=trail.name, description=escape(_remarks(trail, last)))}"
         yield f"<Point><coordinates>{last.lon:.6f},{last.lat:.6f}</coordinates></Point></Placemark>\n"
-        if trail.point_count > 1:
+        if trails.has_moved(trail):
             yield f"<Placemark>{_elements(name=f'{trail.name} track')}"
             yield "<LineString><tessellate>1</tessellate><coordinates>\n"
             yield from (f"{point.lon:.6f},{point.lat:.6f}\n" for point in trails.points(trail))
