@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 ARCHES ?= armhf arm64
+ARM_TESTS := tests/beacon/air/test_air_format.py tests/whole/test_word_size.py
 
 .PHONY: demo test test-arm bench system-packages
 
@@ -16,7 +17,7 @@ test: .venv/.dev system-packages
 
 test-arm: $(ARCHES:%=.venv/%/python)
 	@sh .ci/packages qemu-user-static
-	for python in $^; do $$python -m pytest -q -p no:cacheprovider tests/test_air_format.py tests/test_word_size.py || exit; done
+	for python in $^; do $$python -m pytest -q -p no:cacheprovider $(ARM_TESTS) || exit; done
 
 .venv/%/python: .ci/arm-root
 	sh .ci/arm-root $* .venv/$*

@@ -4,14 +4,11 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from beacon.air.report import Report
+from receiver.frontend.shape import Sweep
 
+__all__ = ["Bits", "Event", "Gap", "Heard", "Message", "Signal", "Sweep", "as_json"]
 
-@dataclass(frozen=True)
-class Sweep:
-    low_hz: float
-    high_hz: float
-    rate_hz: float
-    direction: Literal["down", "up"]
+TRACK_KEPT_S = 12  # a transmitter that returns sooner than this keeps its track
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 
-from receiver.assembler import Assembler
-from receiver.events import Event, Gap
-from receiver.identity import TRACK_KEPT_S
+from receiver.decoder.assembler import Assembler
+from receiver.events import TRACK_KEPT_S, Event, Gap
+from receiver.frontend.channelizer import TICK_S, Channelizer, Spectrum
 from receiver.roster import Roster
-from receiver.spectrum import TICK_S, Channelizer, Spectrum
 from receiver.track import Track
+
+__all__ = ["Receiver"]
 
 
 class Receiver:

@@ -1,24 +1,26 @@
-"""One transmitter: its audio, what kind of signal it is, and its events."""
+"""One transmitter. It joins that transmitter's stages, and turns what they find into events."""
 
 import math
-from collections import deque
 from collections.abc import Iterable
 from typing import Any, Literal
 
-import numpy as np
+from beacon.air.profile import RESCUE
+from receiver.decoder.assembler import Assembler
+from receiver.decoder.scheduler import FrameScheduler
+from receiver.events import TRACK_KEPT_S, Message, Signal
+from receiver.frontend.channelizer import TICK_S, Spectrum
+from receiver.frontend.detector import HOP, AudioInput, CoherentDetector
+from receiver.frontend.dsp import decibels
+from receiver.frontend.strength import WITH_SIDEBANDS, CarrierStrength, audio_cn0_dbhz
+from receiver.frontend.sweep_watcher import SweepWatcher
+from receiver.hints import hint
 
-from beacon.air.profile import PROFILES, RESCUE
-from receiver.assembler import Assembler
-from receiver.demodulate import HOP, QUADRATURE_TICKS, AudioInput, CoherentDetector
-from receiver.events import Message, Signal, Sweep
-from receiver.frames import FrameFinder
-from receiver.spectrum import Spectrum
-from receiver.sweep import audio_cn0_dbhz, find_sweep
-
-_WITH_SIDEBANDS = 1 + RESCUE.modulation**2 / 2
-_DATA_TICKS, _SWEEP_TICKS, _LOST_TICKS = (9, 17), 7, 15  # how long each finding outlives its evidence
-_SHORT_TICKS = 4
-_PAPER = PROFILES["paper-6b8b-128"]
+LOST_TICKS = round(TRACK_KEPT_S / TICK_S)
+DATA_TICKS = 9  # it counts as data for two frames and a tick after one has decoded
+WEAK_DBHZ, WEAK_DATA_TICKS = 28, 17  # and for four where frames are often missed
+COPY_RATIO = 3  # 5 dB
+_OUR_RATE_WITHIN_HZ = 0.1
+_LIGHT_SEARCH_DBHZ = 50  # told this, the scheduler tries only short spans and clear syncs
 
 
 class Track:
@@ -26,16 +28,14 @@ class Track:
 
     def __init__(self, number: int, hz: float | None, past: Iterable[Spectrum] = ()) -> None:
         """`hz` is None for audio input. `past` gives back the seconds that it took to notice a weak carrier."""
-        self.doubt = 0  # ticks for which a bare line is still taken for a sideband, an image or a DC spike
         self.number = number
+        self.doubt_ticks = 0  # set by the roster: for so long, a bare line may be a sideband, an image or a DC spike
         self._detector = AudioInput() if hz is None else CoherentDetector(hz)
-        self.carrier = self._detector.carrier if isinstance(self._detector, CoherentDetector) else None
-        self._frames = FrameFinder()
-        self._ticks = self._locked_at = 0
-        self._data_until = self._swept_at = -math.inf
-        self._sweep: Sweep | None = None
+        self.carrier = self._detector.carrier
+        self._strength, self._sweeps, self._frames = CarrierStrength(), SweepWatcher(), FrameScheduler()
+        self._ticks = self._locked_tick = 0
+        self._data_until_tick = -math.inf
         self._id: str | None = None
-        self._carrier_ratios: deque[float] = deque(maxlen=16)  # carrier power over noise density, tick by tick
         for spectrum in past:
             self.update(spectrum)
 
@@ -44,103 +44,67 @@ class Track:
         return self.carrier.hz if self.carrier else 0.0
 
     @property
+    def power(self) -> float:
+        return self._detector.power
+
+    @property
     def is_lost(self) -> bool:
-        return self._ticks - self._locked_at > _LOST_TICKS
+        return self._ticks - self._locked_tick > LOST_TICKS
 
     @property
     def kind(self) -> Literal["data", "sweep", "carrier"]:
-        if self._ticks < self._data_until:
+        if self._ticks < self._data_until_tick:
             return "data"
-        return "sweep" if self._ticks - self._swept_at < _SWEEP_TICKS else "carrier"
+        return "sweep" if self._sweeps.sweep(self._ticks) else "carrier"
 
     @property
     def is_transmitter(self) -> bool:
-        return self.kind != "carrier" or (self.carrier is not None and not self.doubt)
-
-    @property
-    def power(self) -> float:
-        return self._detector.power
+        return self.kind != "carrier" or (self.carrier is not None and not self.doubt_ticks)
 
     def is_copy_of(self, other: "Track") -> bool:
         """An overloaded radio repeats a strong beacon at other frequencies, frame for frame."""
         same = self.kind == other.kind == "data" and self._frames.position == other._frames.position
-        return same and other.power > 3 * self.power
+        return same and other.power > COPY_RATIO * self.power
 
     def update(self, spectrum: Spectrum) -> None:
         self._detector.update(spectrum)
         self._ticks += 1
         if self.carrier is None or self.carrier.locked:
-            self._locked_at = self._ticks
+            self._locked_tick = self._ticks
 
     def measure(self, noise_density: float) -> None:
-        self._carrier_ratios.append(self._detector.power / noise_density)
+        self._strength.add(self.power, noise_density)
 
     def messages(self, t: float, assembler: Assembler, *, last: bool = False) -> list[Message]:
-        cn0_dbhz = self._best_dbhz()
-        # Another make's sweep hides no weak frames of ours, so it is searched as lightly as a strong signal.
-        foreign = self.kind == "sweep" and self._sweep and abs(self._sweep.rate_hz - RESCUE.sweep_rate_hz) > 0.1
+        cn0_dbhz = self._strength.hopeful_dbhz()
+        sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
+        is_foreign = sweep and abs(sweep.rate_hz - RESCUE.sweep_rate_hz) > _OUR_RATE_WITHIN_HZ  # it hides no frames
         audio, now = self._detector.audio.samples, self._ticks * HOP
-        packets = self._frames.update(audio, now, 50 if foreign else cn0_dbhz, last=last)
+        packets = self._frames.update(audio, now, _LIGHT_SEARCH_DBHZ if is_foreign else cn0_dbhz, last=last)
         reports = [report for packet in packets if (report := assembler.add(packet, t, self.number))]
         if reports:
-            is_weak = cn0_dbhz is not None and cn0_dbhz < 28  # then frames are missed, and a gap means little
-            self._data_until, self._id = self._ticks + _DATA_TICKS[is_weak], reports[-1].id
-        return [Message(report=report, **self._heard(t)) for report in reports]
+            is_weak = cn0_dbhz is not None and cn0_dbhz < WEAK_DBHZ
+            self._data_until_tick = self._ticks + (WEAK_DATA_TICKS if is_weak else DATA_TICKS)
+            self._id = reports[-1].id
+        return [Message(report=report, **self._reception(t)) for report in reports]
 
     def signal(self, t: float) -> list[Signal]:
         if self.kind != "data":
-            self._look_for_sweep()
+            self._sweeps.look(self._detector, self._ticks, self._strength.hopeful_dbhz())
         if not self.is_transmitter or not self._detector.heard:
             return []
-        sweep = self._sweep if self.kind == "sweep" else None
-        level_db = _db(self._detector.power * self._sideband_gain())
-        hint = _hint(sweep) if sweep else None
-        name = self._id if self.kind == "data" else None
-        return [Signal(kind=self.kind, level_db=level_db, id=name, sweep=sweep, hint=hint, **self._heard(t))]
+        sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
+        level_db, name = decibels(self.power * self._sideband_gain()), self._id if self.kind == "data" else None
+        advice = hint(sweep) if sweep else None
+        return [Signal(kind=self.kind, level_db=level_db, id=name, sweep=sweep, hint=advice, **self._reception(t))]
 
-    def _heard(self, t: float) -> dict[str, Any]:
+    def _reception(self, t: float) -> dict[str, Any]:
+        """The fields that every event has."""
         if self.carrier:
-            ratio = self._carrier_ratios[-1] * self._sideband_gain()
-            offset_hz, cn0_dbhz = round(self.hz, 1) + 0.0, _db(ratio) if ratio else None
+            offset_hz, cn0_dbhz = round(self.hz, 1) + 0.0, self._strength.newest_dbhz(self._sideband_gain())
         else:
             offset_hz, cn0_dbhz = None, audio_cn0_dbhz(self._detector.audio.samples[-HOP:])
         return {"t": t, "track": self.number, "offset_hz": offset_hz, "cn0_dbhz": cn0_dbhz}
 
     def _sideband_gain(self) -> float:
-        return _WITH_SIDEBANDS if self.carrier and self.kind != "carrier" else 1
-
-    def _best_dbhz(self) -> float | None:
-        """C/N0 if this is a beacon: now or lately, whichever is higher. It only decides what is worth trying."""
-        ratios = self._carrier_ratios
-        return _db(_WITH_SIDEBANDS * max(ratios[-1], sum(ratios) / len(ratios))) if ratios else None
-
-    def _look_for_sweep(self) -> None:
-        """A strong sweep shows in a short span, which is quick to search; a weak one needs ten seconds."""
-        if self._ticks < 3 or self._ticks - self._swept_at < 4:
-            return
-        cn0_dbhz = self._best_dbhz()
-        audio, quadrature = self._detector.audio.samples, self._detector.quadrature
-        spans = [_SHORT_TICKS] if quadrature is None or _energy(audio) > 1.06 * _energy(quadrature.samples) else []
-        if (cn0_dbhz is None or cn0_dbhz > 19) and self._ticks % (2 if self._ticks < QUADRATURE_TICKS else 4) == 0:
-            spans.append(QUADRATURE_TICKS)
-        for count in sorted({min(span, self._ticks) * HOP for span in spans}):
-            if sweep := find_sweep(audio[-count:], None if quadrature is None else quadrature.samples[-count:]):
-                self._sweep, self._swept_at = sweep, self._ticks
-                return
-
-
-def _energy(stream: np.ndarray) -> float:
-    newest = stream[-_SHORT_TICKS * HOP :]
-    return float(np.vdot(newest, newest).real)
-
-
-def _db(ratio: float) -> float:
-    return round(10 * math.log10(max(ratio, 1e-30)), 1)
-
-
-def _hint(sweep: Sweep) -> str | None:
-    if sweep.direction != "up" or abs(sweep.rate_hz - _PAPER.sweep_rate_hz) > 0.05:
-        return None
-    if max(abs(sweep.low_hz - _PAPER.start_hz), abs(sweep.high_hz - _PAPER.end_hz)) > 80:
-        return None
-    return f"this sweep has the paper's geometry: try --profile {_PAPER.name}, or another paper-* profile"
+        return WITH_SIDEBANDS if self.carrier and self.kind != "carrier" else 1

@@ -6,6 +6,8 @@ from functools import cached_property
 
 from beacon.air.linecode import CODES, SIX_B_EIGHT_B, LineCode
 
+__all__ = ["PROFILES"]
+
 
 @dataclass(frozen=True)
 class Profile:

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from enum import StrEnum
 
+__all__ = ["Nature", "Report", "Status"]
+
 MAX_TEXT_BYTES = 60
 MAX_PERSONS = 254
 

@@ -11,6 +11,8 @@ from beacon.air.profile import RESCUE, Profile
 from beacon.air.report import Report
 from beacon.air.waveform import Modulator
 
+__all__ = ["Transmitter"]
+
 CYCLE_FRAMES = 4  # three position frames, then a detail frame
 
 

@@ -1,4 +1,8 @@
-"""The whole meter: two passes over a recording, and one reading for each limit."""
+"""The whole meter: two passes over a recording, and one reading for each limit.
+
+The first pass takes the mean spectrum, which gives the carrier and the mask. The second cuts out the channel, detects
+its envelope and follows the tone in it.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -6,16 +10,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beacon.air.limits import CARRIER_WITHIN_HZ, LIMITS, UPWARD_NOTE
-from beacon.meter.envelope import SHAPE_KEYS, Envelope, smooth
+from beacon.meter.arrays import gaussian_filter, pieces
+from beacon.meter.carrier_share import CarrierShare
+from beacon.meter.envelope import DUTY, MeanCycle, detect
 from beacon.meter.reading import Reading, unknown
-from beacon.meter.spectrum import Spectrum, pieces
-from beacon.meter.tone import HOP_S, SWEEP_KEYS, Tone, is_steady, ridge
+from beacon.meter.spectrum import Spectrum
+from beacon.meter.sweep import SWEEP_KEYS, fast_rate, measure_sweep
+from beacon.meter.tone import HOP_S, Tone, is_steady, ridge
 
 MIN_RATE_HZ, MAX_RATE_HZ = 7_900, 20_000_000  # 8 kS/s, from a clock that may be slow
 MIN_S, MAX_S = 0.25, 6 * 3600
-_SEGMENT_S = 4
-_DC_HZ = 50
+_SEGMENT_S, _LEAST_SEGMENT_S = 4, 0.05
+_DC_HZ = 50  # σ of the filter that parts the envelope's mean from its tone
 _SIDEBAND_HZ = 1700
+_UPPER_CHANNEL_HZ = (240e6, 246e6)  # around 243 MHz, where the carrier may spread twice as far
+_AUDIBLE_DEPTH, _AUDIBLE_IN_AUDIO = 0.02, 1e-6  # a tone counts from this share of the carrier, or of the audio's peak
+_BETTER_EXCERPT = 1.5  # times as much tone as the best so far
+_NOTED_GAP_S, _NOTED_END_S = 0.05, 2
 
 
 @dataclass
@@ -47,57 +58,62 @@ def measure(
         spectrum.carrier_hz = 0.0
     result = Measurement(spectrum, audio, spectrum.count / rate_hz)
     chunks, result.excerpt_rate_hz = spectrum.channel(blocks())
-    within_hz = CARRIER_WITHIN_HZ * (2 if frequency_hz and 240e6 < frequency_hz < 246e6 else 1)
-    envelope = None if audio else Envelope(result.excerpt_rate_hz, within_hz)
-    tone = _follow(chunks, envelope, result)
+    is_upper = _UPPER_CHANNEL_HZ[0] < (frequency_hz or 0) < _UPPER_CHANNEL_HZ[1]
+    cycle = MeanCycle(result.excerpt_rate_hz)
+    share = CarrierShare(result.excerpt_rate_hz, CARRIER_WITHIN_HZ * (2 if is_upper else 1))
+    tone = _follow(chunks, cycle, share, result)
 
-    fast = None if tone.clear else tone.fast_rate()
-    why = "the tone sweeps too fast to follow" if fast else "no tone can be followed: it is too weak, or too erratic"
-    readings = [*tone.sweep(), tone.interruption()] if tone.clear else unknown(why, *SWEEP_KEYS, "interruption_s")
-    readings += [fast] if fast else []
-    if envelope and (spectrum.has_line or tone.clear):
-        result.offset_hz = round(spectrum.carrier_hz)
+    fast = None if tone.clear else fast_rate(tone)
+    no_tone = (
+        "the tone sweeps too fast to follow" if fast else "no tone can be followed: it is too weak, or too erratic"
+    )
+    if tone.clear:
+        readings, result.direction = measure_sweep(tone)
+        readings.append(tone.interruption())
+    else:
+        readings = unknown(no_tone, *SWEEP_KEYS, "interruption_s") + ([fast] if fast else [])
+    missing = "audio has no carrier" if audio else "no carrier stands clear of the noise"
+    if not audio and (spectrum.has_line or tone.clear):
+        result.offset_hz, missing = round(spectrum.carrier_hz), "a sideband lies outside the recorded band"
         readings += spectrum.mask()
         if abs(spectrum.carrier_hz) + _SIDEBAND_HZ < rate_hz / 2:
-            readings += [
-                envelope.carrier_share(),
-                *(envelope.shape() if tone.clear else [envelope.depth_without_tone(why)]),
-            ]
-            readings += [] if tone.clear else unknown(why, SHAPE_KEYS[1])
-        why = "a sideband lies outside the recorded band"
-    else:
-        why = "audio has no carrier" if audio else "no carrier stands clear of the noise"
+            readings.append(share.reading())
+            readings += cycle.readings() if tone.clear else [share.depth_without_tone(no_tone), *unknown(no_tone, DUTY)]
     by_key = {reading.key: reading for reading in readings}
-    result.readings = [by_key.get(key, Reading(key, why=why)) for key in LIMITS]
-    result.direction, result.notes = tone.direction, _notes(tone, by_key["interruption_s"])
+    result.readings = [by_key.get(key, Reading(key, why=missing)) for key in LIMITS]
+    result.notes = _notes(tone, result.direction, by_key["interruption_s"])
     return result
 
 
-def _follow(chunks: Iterable[np.ndarray], envelope: Envelope | None, result: Measurement) -> Tone:
-    rate_hz, most = result.excerpt_rate_hz, -1.0
+def _follow(chunks: Iterable[np.ndarray], cycle: MeanCycle, share: CarrierShare, result: Measurement) -> Tone:
+    """The second pass. It feeds `cycle` and `share` from I/Q, picks the excerpt, and gives the whole ridge."""
+    rate_hz, most_tone = result.excerpt_rate_hz, -1.0
     ridges = []
     for number, segment in enumerate(pieces(chunks, round(_SEGMENT_S * rate_hz))):
-        if len(segment) < 0.05 * rate_hz:
+        if len(segment) < _LEAST_SEGMENT_S * rate_hz:
             break
-        detected = envelope.detect(segment) if envelope else segment.real
-        carrier = smooth(detected, rate_hz, _DC_HZ).real
-        hz, amplitude = ridge(detected - carrier, rate_hz)
-        audible = amplitude > 1e-20 + (0.02 * np.abs(carrier).mean() if envelope else 1e-6 * np.abs(detected).max())
+        detected = None if result.audio else detect(segment, rate_hz)
+        envelope = detected.envelope if detected else segment.real
+        mean = gaussian_filter(envelope, rate_hz, _DC_HZ).real
+        hz, amplitude = ridge(envelope - mean, rate_hz)
+        least = _AUDIBLE_DEPTH * np.abs(mean).mean() if detected else _AUDIBLE_IN_AUDIO * np.abs(envelope).max()
+        audible = amplitude > 1e-20 + least
         tone = Tone(hz, amplitude, audible)
-        if envelope:
-            envelope.fold(detected, hz, tone.on & is_steady(hz))
-        if (loudness := amplitude[tone.on].sum()) > 1.5 * most:
-            most, result.excerpt, result.excerpt_s = loudness, detected - carrier, number * _SEGMENT_S
+        if detected:
+            share.add(segment, detected.noise_density)
+            cycle.add(detected, hz, tone.on & is_steady(hz))
+        if (amount := amplitude[tone.on].sum()) > _BETTER_EXCERPT * most_tone:
+            most_tone, result.excerpt, result.excerpt_s = amount, envelope - mean, number * _SEGMENT_S
         ridges.append((hz, amplitude, audible))
     return Tone(*map(np.concatenate, zip(*ridges, strict=True)))
 
 
-def _notes(tone: Tone, interruption: Reading) -> list[str]:
-    notes = [UPWARD_NOTE] if tone.direction == "up" else []
-    if tone.direction == "both":
+def _notes(tone: Tone, direction: str | None, interruption: Reading) -> list[str]:
+    notes = [UPWARD_NOTE] if direction == "up" else []
+    if direction == "both":
         notes.append("the tone sweeps both up and down, but ICAO asks for a downward sweep")
-    if interruption.verdict == "pass" and interruption.low > 0.05:
+    if interruption.verdict == "pass" and interruption.low > _NOTED_GAP_S:
         notes.append("the signal is interrupted, which IMO allows only for a 406 MHz burst")
-    if tone.clear and (silent_s := max(tone.on.argmax(), tone.on[::-1].argmax()) * HOP_S) > 2:
+    if tone.clear and (silent_s := max(tone.on.argmax(), tone.on[::-1].argmax()) * HOP_S) > _NOTED_END_S:
         notes.append(f"{silent_s:.1f} s without a tone at one end of the recording do not count as an interruption")
     return notes

@@ -6,43 +6,30 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from beacon.air.limits import CHANNEL_HZ
+from beacon.meter.arrays import pieces, running_sum
 from beacon.meter.reading import Reading
 
 MASK_HZ = 300  # the rule names no resolution bandwidth
-_SPIKE_HZ = 40
+BIN_HZ = 4
 _FAR_HZ = 1.25 * CHANNEL_HZ  # a recording must reach this far to speak for the outer zone
-
-
-def pieces(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
-    """The samples in pieces of `size`, but for the last."""
-    held: list[np.ndarray] = []
-    count = 0
-    for block in blocks:
-        held.append(block)
-        count += len(block)
-        if count >= size:
-            joined, whole = np.concatenate(held), count // size * size
-            yield from joined[:whole].reshape(-1, size)
-            held, count = [joined[whole:]], count - whole
-    if count:
-        yield np.concatenate(held)
-
-
-def running_sum(values: np.ndarray, reach: int) -> np.ndarray:
-    """Each value plus `reach` neighbours on either side, along the last axis."""
-    sums = np.cumsum(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach + 1, reach)]), axis=-1, dtype=float)
-    return sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]
-
-
-def decibels(ratio: float) -> float:
-    return 10 * math.log10(max(ratio, 1e-15))
+_FLOOR_BINS = 75  # 300 Hz: the noise floor is the median of such bands
+_LINE_RATIO, _LINE_RATIO_IN_ONE_FRAME = 3, 25  # over the floor. Noise reaches ln(bins) in one frame, and 1 in many
+_SPIKE_HZ = 40  # a carrier this near to 0 Hz cannot be told from a radio's DC spike
+_SPIKE_RATIO = 5  # a spike is this much stronger than any line from 10 to 150 Hz away
+_LINE_HZ, _SURROUNDINGS_HZ = 10, 150
+_SIDEBAND_CENTRE_HZ, _SIDEBAND_REACH_HZ = 1150, 850  # 300 to 2000 Hz from the carrier
+_SIDEBAND_SIGMAS = 3
+_MASK_NOISE_MARGIN = 3  # a band's power is an emission for certain only beyond this many times the noise
 
 
 class Spectrum:
-    """Welch's method, in bins of 4 Hz that sum to the mean power."""
+    """Welch's method, with a Hann window, in bins that sum to the mean power.
+
+    `power` is the channel's, less noise. `bands` is the power in MASK_HZ around each of `hz`.
+    """
 
     def __init__(self, blocks: Iterable[np.ndarray], rate_hz: float) -> None:
-        half = round(rate_hz / 8)
+        half = round(rate_hz / (2 * BIN_HZ))
         window = np.hanning(2 * half + 1)[:-1]
         self.size, self.count, self.bin_hz = 2 * half, 0, rate_hz / (2 * half)
         self.hz = (np.arange(self.size) - half) * self.bin_hz
@@ -54,11 +41,9 @@ class Spectrum:
             before = piece
         self._frames = max(1, self.count // half - 1)
         self._powers = np.fft.fftshift(powers) / (self._frames * self.size * (window @ window))
-        self._floor = float(np.median(running_sum(self._powers, 37)[::75])) / 75  # noise in a bin
+        self._floor = float(np.median(running_sum(self._powers, _FLOOR_BINS // 2)[::_FLOOR_BINS])) / _FLOOR_BINS
         self.carrier_hz, self.spike = self._find_carrier(), 0j
-        around = (np.abs(self.hz) > 10) & (np.abs(self.hz) < 150) & (np.abs(self.hz - self.carrier_hz) > 10)
-        # A lone line at 0 Hz is the radio's own. Among others like it, it belongs to the signal.
-        if abs(self.carrier_hz) > _SPIKE_HZ and self._powers[half] > 5 * self._powers[around].max():
+        if self._has_spike():
             self.spike = total / self.count
             self._powers[np.abs(self.hz) <= _SPIKE_HZ / 2] = self._floor
         inside = np.abs(self.hz - self.carrier_hz) < CHANNEL_HZ / 2
@@ -66,39 +51,9 @@ class Spectrum:
         self.has_line = self._stands_out(self._powers.max())
         self.bands = running_sum(self._powers, round(MASK_HZ / 2 / self.bin_hz - 0.5))
 
-    def _stands_out(self, power: float) -> bool:
-        return bool(power > self._floor * (3 + 25 / self._frames))
-
-    def _find_carrier(self) -> float:
-        """The strongest line, unless that is a DC spike: it has no sidebands, and another line stands out."""
-        strongest_hz = float(self.hz[self._powers.argmax()])
-        rest = np.where(np.abs(self.hz) > _SPIKE_HZ, self._powers, self._floor)
-        other_hz = float(self.hz[rest.argmax()])
-        if abs(strongest_hz) > _SPIKE_HZ or abs(other_hz) < 3 * _SPIKE_HZ or not self._stands_out(rest.max()):
-            return strongest_hz
-
-        def sidebands(hz: float) -> float:
-            return min((rest - self._floor)[np.abs(self.hz - hz - side) < 850].sum() for side in (-1150, 1150))
-
-        scatter = self._floor * math.sqrt(2 * 1700 / self.bin_hz / self._frames)
-        return strongest_hz if sidebands(strongest_hz) > sidebands(other_hz) + 3 * scatter else other_hz
-
     def mask(self) -> list[Reading]:
         near = self._zone("mask_near_db", CHANNEL_HZ / 2, CHANNEL_HZ, CHANNEL_HZ)
         return [near, self._zone("mask_far_db", CHANNEL_HZ, math.inf, _FAR_HZ)]
-
-    def _zone(self, key: str, from_hz: float, to_hz: float, needed_hz: float) -> Reading:
-        """The strongest emission in the zone. Noise can hide one, and part of the zone can only prove a breach."""
-        off_hz = np.abs(self.hz - self.carrier_hz)
-        bands = self.bands[(off_hz > from_hz) & (off_hz <= to_hz)]
-        rate_hz = 2 * (needed_hz + abs(self.carrier_hz))
-        covered = self.size * self.bin_hz >= rate_hz - 2 * self.bin_hz
-        why = "noise hides it" if covered else f"the sample rate hides it: record at {math.ceil(rate_hz / 1000)} kS/s"
-        if not len(bands) or self.power <= 0:
-            return Reading(key, why=why)
-        noise = max(float(np.median(bands)), self._floor * MASK_HZ / self.bin_hz)
-        peak_db, surely_db = (decibels(peak / self.power) for peak in (bands.max(), bands.max() - 3 * noise))
-        return Reading(key, peak_db, surely_db, peak_db if covered else math.inf, why)
 
     def channel(self, blocks: Iterable[np.ndarray]) -> tuple[Iterator[np.ndarray], float]:
         """The same samples again, cut down to the channel around the carrier, and their rate."""
@@ -110,3 +65,47 @@ class Spectrum:
             return samples[: len(piece) * kept // self.size]
 
         return map(cut, pieces(blocks, self.size)), kept * self.bin_hz
+
+    def _stands_out(self, power: float) -> bool:
+        return bool(power > self._floor * (_LINE_RATIO + _LINE_RATIO_IN_ONE_FRAME / self._frames))
+
+    def _has_spike(self) -> bool:
+        """A lone line at 0 Hz is the radio's own. Among others like it, it belongs to the signal."""
+        around = (np.abs(self.hz) > _LINE_HZ) & (np.abs(self.hz) < _SURROUNDINGS_HZ)
+        around &= np.abs(self.hz - self.carrier_hz) > _LINE_HZ
+        is_lone = self._powers[self.size // 2] > _SPIKE_RATIO * self._powers[around].max()
+        return abs(self.carrier_hz) > _SPIKE_HZ and bool(is_lone)
+
+    def _find_carrier(self) -> float:
+        """The strongest line, unless that is a DC spike: it has no sidebands, and another line stands out."""
+        strongest_hz = float(self.hz[self._powers.argmax()])
+        rest = np.where(np.abs(self.hz) > _SPIKE_HZ, self._powers, self._floor)
+        other_hz = float(self.hz[rest.argmax()])
+        if abs(strongest_hz) > _SPIKE_HZ or abs(other_hz) < 3 * _SPIKE_HZ or not self._stands_out(rest.max()):
+            return strongest_hz
+
+        def weaker_sideband(hz: float) -> float:
+            centres_hz = (-_SIDEBAND_CENTRE_HZ, _SIDEBAND_CENTRE_HZ)
+            return min((rest - self._floor)[np.abs(self.hz - hz - at) < _SIDEBAND_REACH_HZ].sum() for at in centres_hz)
+
+        sigma = self._floor * math.sqrt(4 * _SIDEBAND_REACH_HZ / self.bin_hz / self._frames)  # of the two's difference
+        is_signal = weaker_sideband(strongest_hz) > weaker_sideband(other_hz) + _SIDEBAND_SIGMAS * sigma
+        return strongest_hz if is_signal else other_hz
+
+    def _zone(self, key: str, from_hz: float, to_hz: float, needed_hz: float) -> Reading:
+        """The strongest emission in the zone. Noise can hide one, and part of the zone can only prove a breach."""
+        off_hz = np.abs(self.hz - self.carrier_hz)
+        bands = self.bands[(off_hz > from_hz) & (off_hz <= to_hz)]
+        rate_hz = 2 * (needed_hz + abs(self.carrier_hz))
+        covered = self.size * self.bin_hz >= rate_hz - 2 * self.bin_hz
+        why = "noise hides it" if covered else f"the sample rate hides it: record at {math.ceil(rate_hz / 1000)} kS/s"
+        if not len(bands) or self.power <= 0:
+            return Reading(key, why=why)
+        noise = max(float(np.median(bands)), self._floor * MASK_HZ / self.bin_hz)
+        peak_db = _decibels(bands.max() / self.power)
+        least_db = _decibels((bands.max() - _MASK_NOISE_MARGIN * noise) / self.power)
+        return Reading(key, peak_db, least_db, peak_db if covered else math.inf, why)
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(max(ratio, 1e-15))

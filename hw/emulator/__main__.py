@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from hw.command import warn
 from hw.emulator import Air, Emulator
 from hw.emulator.attributes import TX, TX_LO
+from hw.host.errors import warn
 
 _FAULTS = ("unplug", "plug", "stall", "resume")
 _HELP = f"type {', '.join(_FAULTS)} and a radio's number, or loss DB, or offset HZ"

@@ -11,10 +11,10 @@ import numpy as np
 
 from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter
-from hw.sample_writer import SampleWriter
+from hw.samples.writer import SampleWriter
+from receiver.frontend.dsp import phasor
 from receiver.lab import clips, peers
 from receiver.lab.channel import BEACON_POWER, airband_audio, noise
-from receiver.spectrum import turn
 
 _RATE_HZ = 576_000
 _CYCLE_S = 12.8  # a beacon with no text repeats after this
@@ -64,7 +64,7 @@ def _write(path: Path, beacons: int, cn0_dbhz: float) -> None:
         samples = np.roll(
             Transmitter(Report(id=f"B{number}", lat=number, lon=1), _RATE_HZ).read(count), number * 99_991
         )
-        cycle += samples * turn(np.arange(count) / _RATE_HZ * (4000 * number - 3500 * (beacons // 2) + 1500))
+        cycle += samples * phasor(np.arange(count) / _RATE_HZ * (4000 * number - 3500 * (beacons // 2) + 1500))
     cycle *= (0.01 / _RATE_HZ * 10 ** (cn0_dbhz / 10) / BEACON_POWER) ** 0.5
     with SampleWriter(path, _RATE_HZ) as out:
         for _ in range(_CYCLES):

@@ -4,8 +4,8 @@ import math
 import re
 import unicodedata
 
-from receiver.outputs import words
-from receiver.outputs.scene import Contact, Scene
+from receiver.outputs import wording
+from receiver.search.scene import Contact, Scene
 
 BAR_SPAN_DB = 40
 Line = tuple[str, str]  # a text, and its SGR style
@@ -45,21 +45,21 @@ def cards(scene: Scene, notation: str, width: int, height: int) -> list[Line]:
 def _card(scene: Scene, contact: Contact, notation: str, width: int) -> list[Line]:
     report, signal = contact.report, contact.signal
     word, name = _name(contact)
-    heard = f"heard {words.span(scene.since_s(contact.heard))} ago"
+    heard = f"heard {wording.span(scene.since_s(contact.heard))} ago"
     head = flow([f"{word} {name}", *([_MEANINGS[word]] if word in _MEANINGS else []), heard], width)
     groups = []
     if contact.located and (fix := contact.located[0]).lat is not None and fix.lon is not None:
-        way = [words.way(scene.own, fix.lat, fix.lon)] if scene.own else []
-        groups.append([words.position(fix.lat, fix.lon, notation), words.fix_age(scene.fix_age_s(contact)), *way])
+        way = [wording.way(scene.own, fix.lat, fix.lon)] if scene.own else []
+        groups.append([wording.position(fix.lat, fix.lon, notation), wording.fix_age(scene.fix_age_s(contact)), *way])
     elif report:
         groups.append(["no position: home on the signal"])
     if report:
-        groups.append(words.people(report) + words.details(report))
+        groups.append(wording.people(report) + wording.details(report))
     if signal:
         peak = [] if contact.peak_db is None else [f"peak {contact.peak_db:.0f}"]
         level = [f"{signal.level_db:.0f} dB {contact.trend}"] if scene.audible(contact) else ["no signal"]
         groups.insert(0, [_bar(scene, contact, min(width - 4, 40)), *level, *peak])
-        groups.append(words.reception(signal) + ([signal.hint] if signal.hint else []))
+        groups.append(wording.reception(signal) + ([signal.hint] if signal.hint else []))
     body = [(line, "") for group in groups for line in flow(group, width)]
     return [(line.ljust(width), _STYLES[contact.rank]) for line in head] + body
 
@@ -69,15 +69,15 @@ def _brief(scene: Scene, contact: Contact, width: int) -> Line:
         arrow = {"rising": "^", "falling": "v", "steady": "="}[contact.trend]
         state = f"{_bar(scene, contact, 8 if width < 60 else 20)} {contact.signal.level_db:4.0f} dB {arrow}"
     else:
-        state = f"heard {words.span(scene.since_s(contact.heard))} ago"
+        state = f"heard {wording.span(scene.since_s(contact.heard))} ago"
     return f" {' '.join(_name(contact)):16} {state}".ljust(width), _STYLES[contact.rank]
 
 
 def _name(contact: Contact) -> tuple[str, str]:
     kind = contact.signal.kind.upper() if contact.signal else ""
     if contact.report and contact.id:
-        return words.status(contact.report), words.name(contact.report, contact.twin)
-    return words.status(contact.report) if contact.report else kind, contact.id or f"#{contact.number}"
+        return wording.status(contact.report), wording.name(contact.report, contact.twin)
+    return wording.status(contact.report) if contact.report else kind, contact.id or f"#{contact.number}"
 
 
 def _bar(scene: Scene, contact: Contact, cells: int) -> str:

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from beacon.air.report import Status
 from receiver.events import Event, Message
-from receiver.outputs import words
+from receiver.outputs import wording
 from receiver.outputs.link import Link, network
-from receiver.outputs.scene import Contact, Scene
+from receiver.search.scene import Contact, Scene
 
 STALE_S = 120
 _UNKNOWN = "9999999"
@@ -29,7 +29,7 @@ def marker(scene: Scene, contact: Contact) -> bytes | None:
         return None
     report, fix = contact.report, contact.located[0]
     now_s = time.time() if scene.replay or contact.heard.utc_s is None else contact.heard.utc_s
-    name = words.name(report, contact.twin).replace("/", ".") if contact.id else f"no-id-{contact.number}"
+    name = wording.name(report, contact.twin).replace("/", ".") if contact.id else f"no-id-{contact.number}"
     replay = "REPLAY " if scene.replay else ""
     event = Element(
         "event",
@@ -38,15 +38,15 @@ def marker(scene: Scene, contact: Contact) -> bytes | None:
         type="a-n-G",  # a neutral thing on the surface
         how="m-g",  # by machine, from GPS
         opex="s" if replay else "e" if report.status is Status.TEST else "o",  # simulation, exercise, operation
-        time=words.utc(now_s),
-        start=words.utc(now_s),
-        stale=words.utc(now_s + STALE_S),
+        time=wording.utc(now_s),
+        start=wording.utc(now_s),
+        stale=wording.utc(now_s + STALE_S),
     )
     # The beacon's altitude is above sea level, and CoT's above the ellipsoid: it goes into the remarks.
     SubElement(event, "point", lat=f"{fix.lat:.6f}", lon=f"{fix.lon:.6f}", hae=_UNKNOWN, ce=_UNKNOWN, le=_UNKNOWN)
     detail = SubElement(event, "detail")
-    SubElement(detail, "contact", callsign=replay + words.title(report, contact.twin))
-    SubElement(detail, "remarks").text = words.remarks(
+    SubElement(detail, "contact", callsign=replay + wording.title(report, contact.twin))
+    SubElement(detail, "remarks").text = wording.remarks(
         report, scene.fix_age_s(contact), contact.heard.utc_s, contact.twin
     )
     SubElement(detail, "archive")  # keep the last position on the map once it has gone stale

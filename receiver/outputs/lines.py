@@ -8,11 +8,11 @@ from typing import Any, TextIO
 
 from numpy.typing import NDArray
 
-from hw.command import warn
-from hw.worker import Worker, write_text
+from hw.host.errors import warn
+from hw.host.worker import Worker, write_text
 from receiver.events import Bits, Event, Gap, Message, Signal, as_json
-from receiver.outputs import Output, words
-from receiver.outputs.scene import Moment, Scene
+from receiver.outputs import Output, wording
+from receiver.search.scene import Moment, Scene
 
 PROGRESS_S = 3.0
 PATIENCE_S = 2.0
@@ -61,7 +61,7 @@ class Lines(Output):
         elif isinstance(event, Bits):
             line = event.bits
         else:
-            parts = self._plain(event, twin) + [f"heard {words.span(late_s)} ago"] * (late_s > LATE_S)
+            parts = self._plain(event, twin) + [f"heard {wording.span(late_s)} ago"] * (late_s > LATE_S)
             line = f"{event.t:7.1f} s  " + "  ".join(parts)
         write_text(self._stream, line + "\n")
 
@@ -72,15 +72,15 @@ class Lines(Output):
             return [
                 f"{event.kind} {event.id or f'#{event.track}'}",
                 f"{event.level_db:.1f} dB",
-                *words.reception(event),
+                *wording.reception(event),
             ]
         report, own = event.report, self._scene.own
-        parts = [words.title(report, twin), "no position"]
+        parts = [wording.title(report, twin), "no position"]
         if report.lat is not None and report.lon is not None:
-            parts[1:] = [words.position(report.lat, report.lon, self._notation), words.fix_age(report.fix_age_s)]
+            parts[1:] = [wording.position(report.lat, report.lon, self._notation), wording.fix_age(report.fix_age_s)]
             if own:
-                parts.append(words.way(own, report.lat, report.lon))
-        return parts + words.people(report) + words.details(report)
+                parts.append(wording.way(own, report.lat, report.lon))
+        return parts + wording.people(report) + wording.details(report)
 
 
 class Progress(Output):
@@ -96,4 +96,4 @@ class Progress(Output):
 
 
 def progress(t: float, total_s: float) -> str:
-    return f"{100 * t / total_s:.0f} % of {words.elapsed(total_s)}"
+    return f"{100 * t / total_s:.0f} % of {wording.elapsed(total_s)}"

@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager
 from functools import partial
 from urllib.parse import urlsplit
 
-from hw.errors import InputError
-from hw.stream import uptime_s
-from hw.worker import Worker
+from hw.host.clock import uptime_s
+from hw.host.errors import InputError
+from hw.host.worker import Worker
 from receiver.outputs import Output
 
 TIMEOUT_S = 3.0

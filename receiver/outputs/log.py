@@ -8,11 +8,11 @@ import stat
 from functools import partial
 from typing import Any
 
-from hw.errors import InputError
-from hw.worker import Worker
+from hw.host.errors import InputError
+from hw.host.worker import Worker
 from receiver.events import Event, Gap, Message, Signal, as_json
-from receiver.outputs import Output, words
-from receiver.outputs.scene import Scene
+from receiver.outputs import Output, wording
+from receiver.search.scene import Scene
 
 VERSION = 1
 SIGNAL_EVERY_S = 5.0
@@ -69,7 +69,7 @@ class Log(Output):
 
     def _line(self, fields: dict[str, Any]) -> bytes:
         utc_s = self._scene.moment(fields["t"]).utc_s
-        stamp = {"version": VERSION, "time": None if utc_s is None else words.utc(utc_s)}
+        stamp = {"version": VERSION, "time": None if utc_s is None else wording.utc(utc_s)}
         return json.dumps(stamp | fields).encode() + b"\n"
 
 

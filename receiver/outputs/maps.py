@@ -6,9 +6,9 @@ from dataclasses import asdict
 from typing import Any
 from xml.sax.saxutils import escape
 
-from hw.errors import printable
-from receiver.outputs import words
-from receiver.trails import Point, Trail, Trails
+from hw.host.errors import printable
+from receiver.outputs import wording
+from receiver.outputs.trails import Point, Trail, Trails
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
@@ -76,11 +76,11 @@ def _located(trails: Trails) -> Iterator[tuple[Trail, Point]]:
 
 
 def _remarks(trail: Trail, last: Point) -> str:
-    return words.remarks(trail.report, trail.report.fix_age_s, last.heard_utc_s, trail.twin)
+    return wording.remarks(trail.report, trail.report.fix_age_s, last.heard_utc_s, trail.twin)
 
 
 def _time(point: Point) -> str | None:
-    return None if point.heard_utc_s is None else words.utc(point.heard_utc_s)
+    return None if point.heard_utc_s is None else wording.utc(point.heard_utc_s)
 
 
 def _elements(**children: str | None) -> str:

@@ -7,14 +7,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hw import sigmf
-from hw.errors import InputError
-from hw.sample_writer import SampleWriter, kind_of
-from hw.worker import Worker
+from hw.host.errors import InputError
+from hw.host.worker import Worker
+from hw.samples import sigmf
+from hw.samples.stream import Source
+from hw.samples.writer import SampleWriter, kind_of
 from receiver.events import Event, Gap
 from receiver.outputs import Output
-from receiver.outputs.scene import Scene
-from receiver.sources import Source
+from receiver.search.scene import Scene
 
 HELD_BYTES = 32 << 20  # 7 s of a Pluto
 PATIENCE_S = 5.0

@@ -8,9 +8,9 @@ from operator import xor
 
 from beacon.air.report import Status
 from receiver.events import Event, Message
-from receiver.outputs import words
+from receiver.outputs import wording
 from receiver.outputs.link import TIMEOUT_S, Link, Send, network
-from receiver.outputs.scene import Contact, Scene
+from receiver.search.scene import Contact, Scene
 
 BAUD = 4800
 OLD_S = 300
@@ -39,14 +39,14 @@ def sentence(scene: Scene, contact: Contact) -> bytes | None:
     if fix.lat is None or fix.lon is None:
         return None
     form = "REPLAY {} {}" if scene.replay else "{} {} OLD" if age_s is None or age_s > OLD_S else "{} {}"
-    word, call = words.status(report), words.name(report, contact.twin)
+    word, call = wording.status(report), wording.name(report, contact.twin)
     room = NAME_LENGTH - len(form.format("", call))
     name = form.format(word if len(word) <= room else _SHORT[word][:room], call)
     when = ""  # the earliest time at which the fix can have been taken, if a time of day can say it
     if fix.fix_age_s is not None and heard.utc_s is not None and time.time() - heard.utc_s + fix.fix_age_s < 86400:
         when = time.strftime("%H%M%S.00", time.gmtime(heard.utc_s - fix.fix_age_s))
-    lat = "{:02d}{:07.4f},{}".format(*words.minutes(fix.lat, "NS", 4))
-    lon = "{:03d}{:07.4f},{}".format(*words.minutes(fix.lon, "EW", 4))
+    lat = "{:02d}{:07.4f},{}".format(*wording.minutes(fix.lat, "NS", 4))
+    lon = "{:03d}{:07.4f},{}".format(*wording.minutes(fix.lon, "EW", 4))
     state = "L" if report.status is Status.CANCELLED else "T"  # lost, or tracked
     body = f"RATLL,{contact.number % 100:02d},{lat},{lon},{name},{when},{state},".encode()
     return b"$%s*%02X\r\n" % (body, reduce(xor, body))

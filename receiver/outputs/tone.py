@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hw.errors import InputError
+from hw.host.errors import InputError
 from receiver.outputs.link import Link, Send
-from receiver.outputs.scene import Scene
+from receiver.search.scene import Scene
 
 RATE_HZ = 8000
 OCTAVE_DB = 32

@@ -12,12 +12,11 @@ from typing import Any, TextIO
 
 from numpy.typing import NDArray
 
-from hw.command import warn
-from hw.errors import printable
-from hw.worker import Worker, write_text
-from receiver.outputs import Output, words
+from hw.host.errors import printable, warn
+from hw.host.worker import Worker, write_text
+from receiver.outputs import Output, wording
 from receiver.outputs.cards import Line, cards, flow
-from receiver.outputs.scene import Scene
+from receiver.search.scene import Scene
 
 REDRAW_S = 0.2
 NOTICE_S = 20.0
@@ -63,7 +62,7 @@ class View(Output):
             return
         self._drawn_s = self._scene.clock()
         width, height = self._size()
-        own = [f"you {words.position(*self._scene.own, self._notation)}"] if self._scene.own else []
+        own = [f"you {wording.position(*self._scene.own, self._notation)}"] if self._scene.own else []
         top = [(line, "") for line in flow([*self._heading(), *own], width)]
         fresh = [text for told_s, text in self._notices if self._drawn_s - told_s < NOTICE_S]
         bottom = [(line, "1;33") for text in fresh[-2:] for line in flow([f"! {text}"], width)][-(height // 4 or 1) :]
@@ -82,7 +81,7 @@ class View(Output):
         if key == "q":
             self._stop()
         elif key == "c":
-            self._notation = words.NOTATIONS[1 - words.NOTATIONS.index(self._notation)]
+            self._notation = wording.NOTATIONS[1 - wording.NOTATIONS.index(self._notation)]
         elif key == "r":
             for contact in contacts:
                 contact.levels.clear()

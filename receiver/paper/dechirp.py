@@ -8,8 +8,8 @@ import numpy as np
 
 from beacon.air.linecode import to_bits, to_values
 from beacon.air.profile import Profile
-from hw.errors import InputError
-from receiver.spectrum import turn
+from hw.host.errors import InputError
+from receiver.frontend.dsp import phasor
 
 MAX_DEPTH = 4  # the search for timing grows with its square
 BLOCK_CHIPS = 8  # one 6b8b codeword, or four Manchester bits
@@ -102,7 +102,7 @@ def dechirp(audio: np.ndarray, rate_hz: float, grid: Grid, timing: Timing) -> np
     """
     sweeps = (np.arange(len(audio)) / rate_hz - timing.start_s) / timing.period_s
     index = np.floor(sweeps).astype(int)
-    mixer = turn(-index * float(grid.profile.sweep_cycles % 1) - grid.plain_cycles((sweeps - index) * grid.sweep_s))
+    mixer = phasor(-index * float(grid.profile.sweep_cycles % 1) - grid.plain_cycles((sweeps - index) * grid.sweep_s))
     inside = np.append(timing.whole, False)[np.clip(index, -1, len(timing.whole))]
     guard = math.ceil(_RINGING_S * rate_hz)
     mask = np.maximum((_box(inside, guard) - 1) / guard - 1, 0).astype(np.float32) ** 2

@@ -7,7 +7,7 @@ import numpy as np
 from beacon.air import frame
 from beacon.air.linecode import to_bits, to_values
 from beacon.air.profile import Profile
-from receiver import ldpc
+from receiver.decoder import ldpc
 
 _SYNC_BITS = to_bits(frame.SYNC, 6)
 _SYNC_ERRORS = 8  # of 24 bits. This only saves work: the code and the CRC decide

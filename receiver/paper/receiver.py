@@ -8,16 +8,17 @@ from typing import Any, Literal
 import numpy as np
 
 from beacon.air.profile import Profile
-from receiver.assembler import Assembler
-from receiver.carrier import TICKS
+from receiver.decoder.assembler import Assembler
 from receiver.events import Bits, Event, Gap, Message, Signal, Sweep
-from receiver.finder import GUARD_HZ, Finder
+from receiver.frontend.carrier_search import GUARD_HZ, CarrierSearch
+from receiver.frontend.carrier_tracker import TICKS
+from receiver.frontend.channelizer import FADE_S, TICK_S, Channelizer, Spectrum
+from receiver.frontend.dsp import decibels
 from receiver.paper.dechirp import Grid
 from receiver.paper.deframer import Deframer
 from receiver.paper.detectors import decide, make_detector
 from receiver.paper.sync import Sweeps, find_sweeps
 from receiver.paper.tuner import RATE_HZ, Tuner
-from receiver.spectrum import FADE_S, TICK_S, Channelizer, Spectrum
 
 _AHEAD_S = 1.0  # a sweep waits for this much signal after it, which steadies its timing
 _CANDIDATES = 3
@@ -43,7 +44,7 @@ class PaperReceiver:
         self._deframer = None
         with contextlib.suppress(ValueError):  # too slow for frames, so raw bits only
             self._deframer = Deframer(self._grid.profile)
-        self._finder = None if self._audio else Finder(self._channelizer.size)
+        self._carriers = None if self._audio else CarrierSearch(self._channelizer.size)
         self._tuner = Tuner(None) if self._audio else None
         self._past: deque[Spectrum] = deque(maxlen=TICKS)
         self._samples = self._ticks = 0
@@ -81,7 +82,7 @@ class PaperReceiver:
     def _tick(self, spectrum: Spectrum, end_s: float = math.inf) -> list[Event]:
         self._ticks += 1
         self._past.append(spectrum)
-        self._lines_hz = self._finder.update(spectrum, []) if self._finder else []
+        self._lines_hz = self._carriers.update(spectrum, []) if self._carriers else []
         if self._tuner:
             self._tuner.update(spectrum)
         now_s = self._ticks * TICK_S - FADE_S
@@ -120,9 +121,9 @@ class PaperReceiver:
         """Stay with a transmitter while it sweeps. Otherwise try the strongest lines, a DC spike last."""
         if self._tuner and (found := find_sweeps(self._tuner.audio(span), RATE_HZ, self._grid)):
             return found
-        if self._finder is None:
+        if self._carriers is None:
             return None
-        lines_hz = [hz for hz in self._lines_hz if not self._finder.is_echo(hz, self._lines_hz)]
+        lines_hz = [hz for hz in self._lines_hz if not self._carriers.is_echo(hz, self._lines_hz)]
         lines_hz = sorted(lines_hz[:_CANDIDATES], key=lambda hz: hz == 0)
         own_hz = self._tuner.carrier.hz if self._tuner and self._tuner.carrier else math.inf
         for rank, hz in enumerate(lines_hz):
@@ -138,18 +139,21 @@ class PaperReceiver:
     def _measure(self) -> bool:
         """Note the offset and the strength. False if nothing is heard just now."""
         sidebands = self._grid.profile.modulation**2 / 2
-        if self._finder and self._tuner and (carrier := self._tuner.carrier):
+        if self._carriers and self._tuner and (carrier := self._tuner.carrier):
             if not carrier.heard and self._heard.get("track") == self._track:
                 return False
             power = carrier.power * (1 + sidebands if self._found else 1)
-            offset_hz, cn0_dbhz = round(carrier.hz, 1) + 0.0, _db(power / self._finder.noise_density(carrier.hz))
+            offset_hz, cn0_dbhz = round(carrier.hz, 1) + 0.0, decibels(power / self._carriers.noise_density(carrier.hz))
             heard = carrier.heard and bool(self._found or not carrier.is_dc)
         elif self._found:
             power, heard = self._found.amplitude**2 / 2, True
-            offset_hz, cn0_dbhz = None, round(self._found.tone_dbhz + _db(1 + 1 / sidebands), 1)
+            offset_hz, cn0_dbhz = None, round(self._found.tone_dbhz + decibels(1 + 1 / sidebands), 1)
         else:
             return False
-        self._heard, self._level_db = {"track": self._track, "offset_hz": offset_hz, "cn0_dbhz": cn0_dbhz}, _db(power)
+        self._heard, self._level_db = (
+            {"track": self._track, "offset_hz": offset_hz, "cn0_dbhz": cn0_dbhz},
+            decibels(power),
+        )
         return heard
 
     def _signal(self) -> list[Event]:
@@ -166,7 +170,3 @@ class PaperReceiver:
 
     def _now_s(self) -> float:
         return round(self._origin_s + min(self._ticks * TICK_S, self._samples / self._second), 3)
-
-
-def _db(ratio: float) -> float:
-    return round(10 * math.log10(max(ratio, 1e-30)), 1)

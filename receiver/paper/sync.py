@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from receiver.frontend.dsp import phasor, power
 from receiver.paper.dechirp import Grid, Timing, dechirp, dump
-from receiver.spectrum import power, turn
 
 _AUDIO_HZ = (100, 3500)
 _MAX_CLOCK_ERROR = 300e-6
@@ -61,7 +61,7 @@ def _mixed(
     """Rows from `lead` samples before each start, mixed with a ramp that never flies back."""
     n = np.arange(-lead, round(last_s * rate_hz))
     index = np.clip(np.rint(starts_s * rate_hz).astype(int)[:, None] + n, -1, len(analytic))
-    return np.append(analytic, 0).astype(np.complex64)[index] * turn(-grid.plain_cycles(n / rate_hz))
+    return np.append(analytic, 0).astype(np.complex64)[index] * phasor(-grid.plain_cycles(n / rate_hz))
 
 
 def _fit_templates(analytic: np.ndarray, rate_hz: float, grid: Grid, start_s: float) -> Timing:
@@ -75,7 +75,7 @@ def _fit_templates(analytic: np.ndarray, rate_hz: float, grid: Grid, start_s: fl
     rows = dump(_mixed(analytic, rate_hz, grid, starts_s, lead, grid.sweep_s + 2 * reach_s), edges).astype(np.complex64)
 
     size, shifts = len(grid.bank), np.arange(-reach, reach + 1)
-    ramps = turn(np.outer(shifts, np.arange(size)) * grid.slope_hz_s / grid.rate_hz**2)  # undo each delay's beat
+    ramps = phasor(np.outer(shifts, np.arange(size)) * grid.slope_hz_s / grid.rate_hz**2)  # undo each delay's beat
     bank, scores = grid.bank.astype(np.complex64), []
     for at, ramp in enumerate(ramps):
         fits = np.abs((rows[:, at + grid.blocks] * ramp).reshape(-1, size) @ bank).max(axis=1)
@@ -129,7 +129,7 @@ def _centre(rows: np.ndarray, grid: Grid, starts_s: np.ndarray) -> Sweeps:
     blocks = rows[:, grid.margin + grid.blocks].reshape(-1, size)
     beat_hz = 0.0
     for _ in range(2):  # a large beat hides partly in wrong decisions
-        levels, rest = grid.strip(blocks * turn(-beat_hz * t_s))
+        levels, rest = grid.strip(blocks * phasor(-beat_hz * t_s))
         level = float(levels.mean()) + 1e-30
         beats_hz = beat_hz + rest.imag @ t_s / (2 * np.pi * (t_s @ t_s) * level)
         doubt_hz = 2 * beats_hz.std() / math.sqrt(len(blocks))
@@ -138,7 +138,7 @@ def _centre(rows: np.ndarray, grid: Grid, starts_s: np.ndarray) -> Sweeps:
     noise = np.median(power(rest).mean(axis=1)) + 1e-12 * level**2
     nats = 2 * level / noise
     as_data = np.logaddexp.reduce(nats * np.abs(blocks @ grid.bank), axis=1) - math.log(grid.bank.shape[1])
-    ramps = turn(np.outer(t_s, np.linspace(-1, 1, 201) * grid.slope_hz_s * grid.chip_s))
+    ramps = phasor(np.outer(t_s, np.linspace(-1, 1, 201) * grid.slope_hz_s * grid.chip_s))
     as_plain = nats * np.abs(blocks @ ramps).sum(axis=0).max()  # a plain sweep would have been timed as 0101...
     tone_dbhz = 10 * math.log10(level**2 / noise * min(grid.rate_hz, 6000))
-    return Sweeps(starts_s, rows * turn(-beat_hz * grid.t_s), level, tone_dbhz, bool(as_data.sum() > as_plain))
+    return Sweeps(starts_s, rows * phasor(-beat_hz * grid.t_s), level, tone_dbhz, bool(as_data.sum() > as_plain))

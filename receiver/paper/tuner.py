@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from receiver.carrier import TICKS, Carrier
-from receiver.finder import GUARD_HZ
-from receiver.spectrum import Band, Spectrum, taper
+from receiver.frontend.carrier_search import GUARD_HZ
+from receiver.frontend.carrier_tracker import TICKS, CarrierTracker
+from receiver.frontend.channelizer import Band, Spectrum
+from receiver.frontend.dsp import taper
 
 RATE_HZ = 8400
 _REACH_HZ = 3900
@@ -16,7 +17,7 @@ _EDGES = taper(2 * _REACH_HZ + 1, 1400)  # soft, so that the carrier's onset rin
 class Tuner:
     def __init__(self, hz: float | None, past: Iterable[Spectrum] = ()) -> None:
         """`hz` is the carrier's offset, or None for audio that a radio has detected already."""
-        self.carrier = None if hz is None else Carrier(hz)
+        self.carrier = None if hz is None else CarrierTracker(hz)
         self._band = Band(RATE_HZ, TICKS)
         for spectrum in past:
             self.update(spectrum)

@@ -1,0 +1,123 @@
+"""The frame scheduler: which spans of a transmitter's audio to try, when, and whether what they hold is news.
+
+Until a frame decodes, each span is tried at its own interval. From then on the beacon's timing is known, and the
+next try waits for the end of the next frame.
+"""
+
+import math
+
+import numpy as np
+
+from beacon.air.message import Kind, unpack
+from receiver.decoder.correlator import SymbolCorrelator
+from receiver.decoder.sync import FRAME, find_timing
+from receiver.frontend.detector import HOP
+
+TICKS_BETWEEN_TRIES = {1: 1, 2: 2, 4: 3, 8: 6, 20: 8}  # by the number of frames that are added up
+
+# A sum of n frames is as good as one frame that is 10·log10(n) dB stronger. Empirical: sensitivity, speed.
+MIN_DECODE_DBHZ = 21.5  # below this, not even luck decodes a sum
+BACK_OFF_DBHZ = 28.0  # a transmitter that has sent this much without a frame is hardly ours, and is tried less often
+BACK_OFF_FRAMES = 5
+STRONG_DBHZ, STRONG_FRAMES = 31.0, 4  # what so many frames of so strong a signal do not give, twenty will not
+_BACK_OFF_TICKS_PER_FRAME, _BACK_OFF_TICKS = 3, 24
+
+# The sync's peak over the mean is C/N0 × 0.311 (the sidebands' share) × 0.267 s (a sweep), or C/N0 − 10.8 dB. Asking
+# for a sixth of that, 7.8 dB less, leaves room for a fade and spares most tries on noise.
+SYNC_HEIGHT_DB = 18.6
+MAX_SYNC_HEIGHT = 16  # noise does not reach this, so no more is ever asked
+MIN_COVERAGE = 0.55  # the code's rate is 24/43, so less of a frame cannot decode
+
+CONFIRMS_LLR = 6.0  # a frame holds the decoded packet, by 400 to 1
+CONTRADICTS_LLR = -2.0  # it holds another, by 7 to 1
+FIRST_REPORT_FRAMES, REPEAT_FRAMES = 2, 0.5  # how long ago the frame that confirms a packet may have ended
+
+
+class FrameScheduler:
+    """Times are counted in audio samples since the track began."""
+
+    def __init__(self) -> None:
+        self.position = b""  # the last position packet
+        self._now = self._decoded_at = 0
+        self._message_start = 0.0  # what came before carried an older message
+        self._next_frame_end: float | None = None  # while we are in step with the beacon
+        self._reported_end = {True: -math.inf, False: -math.inf}  # of the last position frame, and other frame
+
+    def update(self, audio: np.ndarray, now: int, cn0_dbhz: float | None, *, last: bool = False) -> list[bytes]:
+        """`audio` ends at `now`. `last` says that the input has ended, so that there is nothing to wait for."""
+        self._now = now
+        if self._next_frame_end is not None and now < self._next_frame_end and not last:
+            return []
+        is_due, self._next_frame_end = last or self._next_frame_end is not None, None
+        packets: list[bytes] = []
+        for frames in self._spans(cn0_dbhz, is_due):
+            least_height = 0.0
+            if cn0_dbhz is not None and not last:
+                least_height = min(MAX_SYNC_HEIGHT, frames * 10 ** ((cn0_dbhz - SYNC_HEIGHT_DB) / 10))
+            packets += self._try(audio[-frames * FRAME - HOP :], least_height, last)
+            if self._next_frame_end is not None:
+                break
+        return packets
+
+    def _spans(self, cn0_dbhz: float | None, is_due: bool) -> list[int]:
+        """The numbers of frames that are worth adding up now, fewest first."""
+        waited = (self._now - self._decoded_at) / FRAME
+        backs_off = cn0_dbhz is not None and waited > BACK_OFF_FRAMES and _summed(cn0_dbhz, waited) > BACK_OFF_DBHZ
+        available, spans = math.ceil((self._now - self._message_start) / FRAME), set()
+        for span, ticks in TICKS_BETWEEN_TRIES.items():
+            frames = min(span, available)
+            if cn0_dbhz is not None and _summed(cn0_dbhz, frames) < MIN_DECODE_DBHZ:
+                continue
+            if cn0_dbhz is not None and cn0_dbhz > STRONG_DBHZ and span > STRONG_FRAMES:
+                continue
+            every = min(_BACK_OFF_TICKS_PER_FRAME * span, _BACK_OFF_TICKS) if backs_off else ticks
+            if is_due or self._now // HOP % every == 0:
+                spans.add(frames)
+        return sorted(spans)
+
+    def _try(self, audio: np.ndarray, least_height: float, last: bool) -> list[bytes]:
+        if (timing := find_timing(audio, least_height, take_any=last)) is None:
+            return []
+        origin = self._now - len(audio)
+        frames = SymbolCorrelator(audio, max(0, round(self._message_start - origin)), timing)
+        if len(audio) > FRAME + HOP:
+            guesses = frames.repeated_frames()
+        else:  # the fullest frame alone; then with its neighbour, which completes it if it is a repeat
+            guesses = [np.arange(len(frames.ends)) == frames.coverage.argmax(), frames.coverage > 0]
+        for chosen in guesses:
+            packet = frames.decode(chosen, self.position) if frames.coverage[chosen].sum() > MIN_COVERAGE else None
+            if packet and (frame := unpack(packet)):
+                self._decoded_at = self._now
+                return [packet] if self._is_news(packet, frame.kind is Kind.POSITION, frames, chosen, origin) else []
+        return []
+
+    def _is_news(
+        self, packet: bytes, is_position: bool, frames: SymbolCorrelator, chosen: np.ndarray, origin: int
+    ) -> bool:
+        """A sum can decode from its old frames alone. So report only what the latest frames themselves confirm."""
+        ends, support = frames.ends + origin, frames.support(packet, chosen)
+        if not len(confirming := np.flatnonzero(support > CONFIRMS_LLR)):
+            return False
+        newest = confirming[-1]
+        contradicted = (support[newest + 1 :] < CONTRADICTS_LLR)[chosen[newest + 1 :]].any()
+        if is_position and contradicted and len(confirming) > 1:  # the message has changed since
+            self._message_start = ends[newest]
+            return False
+        # A frame that has only begun counts as the one before it, so that it is reported again when it is whole.
+        end = ends[newest] - (FRAME if frames.coverage[newest] < 0.5 and ends[newest] > self._now else 0)
+        is_repeat = packet == self.position
+        is_recent = self._now - end < (REPEAT_FRAMES if is_repeat else FIRST_REPORT_FRAMES) * FRAME
+        is_news = is_recent and end > self._reported_end[is_position] + FRAME / 2
+        if is_news:
+            self._reported_end[is_position] = end
+        if is_news and is_position and not is_repeat:
+            if self.position:
+                self._message_start = max(self._message_start, ends[confirming[0]] - FRAME)
+            self.position = packet
+        if self.position:
+            self._next_frame_end = end + FRAME * max(1, math.ceil((self._now - end) / FRAME))
+        return bool(is_news)
+
+
+def _summed(cn0_dbhz: float, frames: float) -> float:
+    return cn0_dbhz + 10 * math.log10(frames)

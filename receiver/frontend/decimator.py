@@ -1,0 +1,45 @@
+"""A polyphase FIR decimator, written as a matrix product so that BLAS does the work."""
+
+import numpy as np
+
+TAPS_PER_OUTPUT = 12  # with KAISER_BETA, flat to 0.34 of the output rate
+KAISER_BETA = 6.2  # Kaiser's formula, 0.1102·(A − 8.7), for a stop band of A = 65 dB
+_ROW = TAPS_PER_OUTPUT  # outputs in a row of the matrices: then two rows of input cover every tap
+_ROWS = 320  # in a chunk, which then gives 60 ms at the usual output rate
+
+
+class Decimator:
+    """Works in chunks of a fixed size, so that rounding does not depend on how the input is cut. Has no delay."""
+
+    def __init__(self, factor: int, dtype: type) -> None:
+        taps, width = TAPS_PER_OUTPUT * factor, _ROW * factor
+        pulse = np.sinc(np.arange(taps + 1) / factor - TAPS_PER_OUTPUT / 2) * np.kaiser(taps + 1, KAISER_BETA)
+        matrix = np.zeros((2 * width, _ROW), np.float32)  # [input sample in two rows, output]
+        for output in range(_ROW):
+            matrix[output * factor :][: taps + 1, output] = pulse / pulse.sum()
+        self._matrix = np.hstack([matrix[:width], matrix[width:]])  # a row's part in its own outputs, and the last's
+        self._planes = np.zeros((2 if dtype is np.complex64 else 1, (_ROWS + 1) * width), np.float32)  # I, and Q
+        self._dtype, self._width, self._filled = dtype, width, taps // 2
+        self.chunk = self._planes.shape[1]
+
+    def feed(self, samples: np.ndarray) -> list[np.ndarray]:
+        chunks = []
+        while len(samples):
+            piece, samples = samples[: self.chunk - self._filled], samples[self.chunk - self._filled :]
+            parts = (piece.real, piece.imag) if len(self._planes) > 1 else (piece,)
+            for plane, part in zip(self._planes, parts, strict=True):
+                plane[self._filled : self._filled + len(piece)] = part
+            self._filled += len(piece)
+            if self._filled == self.chunk:
+                chunks.append(self._filter())
+        return chunks
+
+    def _filter(self) -> np.ndarray:
+        out: np.ndarray = np.empty(_ROWS * _ROW, self._dtype)
+        parts = out.view(np.float32).reshape(len(out), -1).T
+        for plane, part in zip(self._planes, parts, strict=True):
+            halves = plane.reshape(-1, self._width) @ self._matrix
+            np.add(halves[:-1, :_ROW], halves[1:, _ROW:], out=part.reshape(_ROWS, _ROW))
+        self._planes[:, : self._width] = self._planes[:, -self._width :]
+        self._filled = self._width
+        return out

@@ -1,0 +1,42 @@
+"""Small operations that every stage uses. They stay in single precision, which is twice as fast."""
+
+import math
+
+import numpy as np
+
+TINY = 1e-30  # keeps a silent input from dividing by zero
+TINY_POWER = 1e-35  # the same, for the power in a single bin
+
+
+def fft(values: np.ndarray) -> np.ndarray:
+    """Divided by the length. Only with such a factor does numpy 2 stay in single precision, at four times the speed."""
+    return np.fft.fft(values, norm="forward").astype(np.complex64, copy=False)
+
+
+def phasor(cycles: np.ndarray) -> np.ndarray:
+    """exp(2πj·cycles) as complex64; several times quicker than np.exp."""
+    radians = (cycles - np.rint(cycles)).astype(np.float32) * np.float32(2 * np.pi)
+    out = np.empty(radians.shape, np.complex64)
+    out.real, out.imag = np.cos(radians), np.sin(radians)
+    return out
+
+
+def power(values: np.ndarray) -> np.ndarray:
+    return np.square(np.abs(values))
+
+
+def decibels(ratio: float) -> float:
+    """To 0.1 dB, as events give it."""
+    return round(10 * math.log10(max(ratio, TINY)), 1)
+
+
+def taper(count: int, edge: int) -> np.ndarray:
+    """A Tukey window: ones, with raised-cosine ends of `edge` points."""
+    distance = np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5
+    return (np.sin(np.pi / 2 * np.minimum(distance / edge, 1)) ** 2).astype(np.float32)
+
+
+def shift_in(buffer: np.ndarray, count: int) -> None:
+    """Drop the oldest `count` entries and add zeros at the end."""
+    buffer[:-count] = buffer[count:]
+    buffer[-count:] = 0

@@ -1,0 +1,177 @@
+"""What the searcher knows right now: every transmitter heard, and how long ago. All outputs draw on it."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+
+from beacon.air.report import Report, Status
+from hw.host.clock import uptime_s
+from receiver.events import Event, Gap, Message, Signal
+from receiver.search.identity import Identities, Identity, Sighting
+
+AUDIBLE_S = 2.5  # signals come about once a second
+RECENT_S = 60.0  # how long a peak is held, and a silent transmitter keeps its place in the order
+FORGET_S = 600.0  # for transmitters that never sent a message
+MAX_CONTACTS = 100
+TREND_DB = 1.5
+HURRIED_S = 10.0  # an input that is this far ahead of the clock is no radio
+
+
+@dataclass(frozen=True)
+class Moment:
+    """When something was on the air: into the input with its gaps counted, by the scene's clock, and in UTC."""
+
+    input_s: float
+    clock_s: float
+    utc_s: float | None
+
+
+@dataclass(eq=False)
+class Contact:
+    """One transmitter. `located` is its last report with a position, and when that came."""
+
+    number: int
+    heard: Moment
+    id: str | None = None
+    signal: Signal | None = None
+    report: Report | None = None
+    located: tuple[Report, Moment] | None = None
+    levels: deque[tuple[float, float]] = field(default_factory=deque)
+    identity: Identity | None = None
+
+    @property
+    def twin(self) -> int:
+        """Above 1 if another beacon has the same ID."""
+        return self.identity.twin if self.identity else 1
+
+    @property
+    def peak_db(self) -> float | None:
+        return max((level_db for _, level_db in self.levels), default=None)
+
+    @property
+    def trend(self) -> str:
+        """The newest level against those of a few seconds ago."""
+        before = [level_db for t, level_db in self.levels if 1 < self.levels[-1][0] - t < 5]
+        change_db = self.levels[-1][1] - sum(before) / len(before) if before else 0
+        return "rising" if change_db > TREND_DB else "falling" if change_db < -TREND_DB else "steady"
+
+    @property
+    def rank(self) -> int:
+        """Lowest is most urgent. A beacon that does not give its status counts as distress."""
+        if self.report:
+            return {Status.TEST: 2, Status.CANCELLED: 3}.get(self.report.status or Status.DISTRESS, 0)
+        return 4 if self.signal and self.signal.kind == "carrier" else 1
+
+
+class Scene:
+    """`replay` says that the input is a recording, and `started_utc_s` when it was made, if that is known."""
+
+    def __init__(
+        self, replay: bool = False, started_utc_s: float | None = None, clock: Callable[[], float] = uptime_s
+    ) -> None:
+        self.replay, self.clock, self._started_utc_s = replay, clock, started_utc_s
+        self.t = 0.0
+        self.swept = False  # whether more than bare carriers has been heard
+        self.interrupted = False  # whether the user has asked to stop
+        self.own: tuple[float, float] | None = None
+        self.chosen: Contact | None = None
+        self.by_track: dict[int, Contact] = {}
+        self._contacts: list[Contact] = []
+        self._numbers = count(1)
+        self._identities = Identities()
+        self._mark: tuple[float, float] | None = None
+        self._began_s, self._gaps_s = clock(), 0.0
+
+    @property
+    def patience_s(self) -> float:
+        """How long an output may hold reception up, rather than lose something. A radio does not wait at all."""
+        return math.inf if self.replay else 2.0 if self.t > self.clock() - self._began_s + HURRIED_S else 0.0
+
+    def date(self, t: float, end_s: float) -> None:
+        """The input's second `t` was on the air at `end_s`, as a `Block` gives it. Times up to the last gap follow."""
+        self._mark = t, end_s
+
+    def moment(self, t: float) -> Moment:
+        """When the input's second `t` was on the air."""
+        mark_t, mark_s = self._mark or (self.t, self.t if self.replay else self.clock())
+        air_s = mark_s - (mark_t - t)
+        if self.replay:
+            utc_s = None if self._started_utc_s is None else self._started_utc_s + air_s
+            return Moment(t + self._gaps_s, self.clock(), utc_s)
+        return Moment(t + self._gaps_s, air_s, time.time() - (self.clock() - air_s))
+
+    def since_s(self, moment: Moment) -> float:
+        """A file runs ahead of the clock and a stalled source falls behind it: whichever has gone further."""
+        return max(self.t + self._gaps_s - moment.input_s, self.clock() - moment.clock_s, 0)
+
+    def fix_age_s(self, contact: Contact) -> float | None:
+        """An upper bound on the age of the contact's position, now."""
+        if contact.located is None or contact.located[0].fix_age_s is None:
+            return None
+        return contact.located[0].fix_age_s + self.since_s(contact.located[1])
+
+    def audible(self, contact: Contact) -> bool:
+        return self.since_s(contact.heard) < AUDIBLE_S
+
+    def in_order(self) -> list[Contact]:
+        """The one that the user chose, then those heard lately, by urgency. Strength never reorders them."""
+        return sorted(
+            self._contacts, key=lambda c: (c is not self.chosen, self.since_s(c.heard) > RECENT_S, c.rank, c.number)
+        )
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Gap):
+            self._gaps_s += event.seconds
+        elif isinstance(event, Message):
+            self._take_message(event, self.moment(event.t))
+        elif isinstance(event, Signal):
+            self._take_signal(event, self.moment(event.t))
+
+    def _take_signal(self, signal: Signal, now: Moment) -> None:
+        self.swept |= signal.kind != "carrier"
+        contact = self.by_track.get(signal.track)
+        # What is on that frequency now must not pass for the beacon that was.
+        if not contact or (contact.report and (signal.kind != "data" or signal.id not in (None, contact.id))):
+            contact = self.by_track[signal.track] = self._add(now)
+        contact.id, contact.heard, contact.signal = signal.id or contact.id, now, signal
+        contact.levels.append((now.input_s, signal.level_db))
+        while contact.levels[0][0] < now.input_s - RECENT_S:
+            contact.levels.popleft()
+
+    def _take_message(self, message: Message, now: Moment) -> None:
+        self.swept, report = True, message.report
+        identity = self._identities.identify(Sighting(report, now.input_s, message.track, message.offset_hz))
+        contact = next((known for known in self._contacts if known.identity is identity), None)
+        nameless = self.by_track.get(message.track)
+        if nameless and not nameless.identity:
+            contact = self._merge(nameless, contact) if contact else nameless
+        contact = contact or self._add(now)
+        self.by_track = {track: other for track, other in self.by_track.items() if other is not contact}
+        self.by_track[message.track] = contact
+        contact.id, contact.identity, contact.heard, contact.report = report.id, identity, now, report
+        if report.lat is not None:
+            contact.located = (report, now)
+        elif identity.located is None:  # a new alert does not inherit the last one's position
+            contact.located = None
+
+    def _merge(self, nameless: Contact, known: Contact) -> Contact:
+        """A transmitter turns out to be a beacon that was heard before."""
+        known.signal, known.levels = nameless.signal, deque(sorted([*known.levels, *nameless.levels]))
+        self.chosen = known if self.chosen is nameless else self.chosen
+        self._keep([c for c in self._contacts if c is not nameless])
+        return known
+
+    def _add(self, now: Moment) -> Contact:
+        self._keep([c for c in self._contacts if c.report or self.since_s(c.heard) < FORGET_S])
+        if len(self._contacts) >= MAX_CONTACTS:
+            spare = max(self._contacts, key=lambda c: (c.report is None, self.since_s(c.heard)))
+            self._keep([c for c in self._contacts if c is not spare])
+        self._contacts.append(contact := Contact(next(self._numbers), now))
+        return contact
+
+    def _keep(self, contacts: list[Contact]) -> None:
+        self._contacts = contacts
+        self.by_track = {track: contact for track, contact in self.by_track.items() if contact in contacts}

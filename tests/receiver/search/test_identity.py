@@ -1,0 +1,158 @@
+"""Two beacons with one ID stay two, one beacon stays one, and its alerts stay apart: on the screen and on maps."""
+
+import json
+import tracemalloc
+from dataclasses import replace
+
+import gpxpy
+import numpy as np
+import pytest
+from outputs_kit import REPORT, Stage, message, signal
+from takproto.functions import xml2message
+
+from beacon.air.message import detail_packets, position_packet
+from beacon.air.report import Report
+from beacon.air.transmitter import Transmitter
+from hw.samples.writer import SampleWriter
+from receiver.cli import main
+from receiver.decoder.assembler import Assembler
+from receiver.events import as_json
+from receiver.lab.channel import noise
+from receiver.outputs import wording
+from receiver.outputs.cards import cards
+from receiver.outputs.cot import marker
+
+FEBRUARY, MARCH = 1_770_000_000, 1_773_000_000
+
+
+def heard(t, track, lat, offset_hz=1830.2, **fields):
+    return replace(message(t, track, lat=lat, lon=None if lat is None else 8.4, **fields), offset_hz=offset_hz)
+
+
+def write_log(path, *runs):
+    with open(path, "w") as file:
+        for began_s, events in runs:
+            for entry in [{"event": "start", "t": 0.0}, *map(as_json, events)]:
+                print(json.dumps({"version": 1, "time": wording.utc(began_s + entry["t"])} | entry), file=file)
+
+
+def exported(tmp_path, *runs):
+    write_log(tmp_path / "log", *runs)
+    assert main(["export", str(tmp_path / "log"), str(tmp_path / "map.gpx")]) == 0
+    return gpxpy.parse((tmp_path / "map.gpx").read_text())
+
+
+def waypoints(document):
+    return [(point.name, point.latitude) for point in document.waypoints]
+
+
+TWINS = {
+    "at once": [heard(1.6 * n, 1 + n % 2, 49 + 0.16 * (n % 2)) for n in range(8)],
+    "in turn": [heard(40 * n, n, 49 + 0.16 * (n % 2), 1000 + 2000 * (n % 2)) for n in range(8)],
+    "in turn, minutes apart": [heard(600 * n, n, 49 + 0.16 * (n % 2), 1000 + 5000 * (n % 2)) for n in range(4)],
+    "one fades": [heard(0, 1, 49), heard(1, 2, 49.16, 3000), heard(60, 2, 49.16, 3000), heard(900, 3, 49)],
+}
+
+
+@pytest.mark.parametrize("events", TWINS.values(), ids=TWINS)
+def test_two_beacons_with_one_id_are_two_markers_everywhere(tmp_path, capsys, events):
+    expected = [("DISTRESS N123AB", 49), ("DISTRESS N123AB/2", 49.16)]
+    document = exported(tmp_path, (MARCH, events))
+    assert waypoints(document) == expected and not document.tracks
+    assert capsys.readouterr().err.count("more than one beacon has the ID N123AB") == 1
+    scene, markers = Stage(), set()
+    for event in events:
+        scene.play(event)
+        cot = xml2message(marker(scene, scene.by_track[event.track])).cotEvent
+        markers.add((cot.uid, cot.detail.contact.callsign, cot.lat))
+    assert markers == {("sar-beacon.N123AB", *expected[0]), ("sar-beacon.N123AB.2", *expected[1])}
+    assert len(scene.in_order()) == 2 and any("N123AB/2" in line for line, _ in cards(scene, "degrees", 80, 24))
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [heard(4 * n, 1, 49 + 0.16 * (n % 2), None) for n in range(8)],
+        [heard(4 * n, 1, 49 + 0.16 * (n % 2)) for n in range(8)],
+        [heard(20 * n, n, 49 + 0.16 * (n % 2)) for n in range(8)],
+        [heard(4 * n, 1 + n // 3, 49 + 0.16 * (n % 2)) for n in range(12)],
+    ],
+    ids=["audio", "one track", "new tracks", "shared tracks"],
+)
+def test_twins_that_take_turns_on_one_frequency_are_found_out(tmp_path, events):
+    document = exported(tmp_path, (MARCH, events))
+    assert sorted(lat for _, lat in waypoints(document)) == [49, 49.16] and not document.tracks
+
+
+@pytest.mark.parametrize(("lat", "text"), [(49.012, "broken leg"), (49.16, None)])
+def test_a_twin_does_not_get_the_others_text(lat, text):
+    assembler, first = Assembler(), Report(**REPORT, text="broken leg")
+    for packet in (position_packet(first), *detail_packets(first)):
+        assembler.add(packet, 0, 1)
+    assert assembler.add(position_packet(replace(first, lat=lat)), 20, 2).text == text
+
+
+def test_twins_on_the_air_get_a_notice(tmp_path, capsys):
+    t_s, samples = np.arange(8 * 24_000) / 24_000, noise(np.random.default_rng(1), 8 * 24_000, 0.01)
+    for lat, hz in ((49, 4000), (49.16, -4000)):
+        samples += Transmitter(Report(**REPORT | {"lat": lat}), 24_000).read(len(t_s)) * np.exp(2j * np.pi * hz * t_s)
+    with SampleWriter(tmp_path / "two.cf32", 24_000) as writer:
+        writer.write(samples)
+    assert main(["listen", str(tmp_path / "two.cf32"), "--rate", "24000"]) == 0
+    out, err = capsys.readouterr()
+    assert "DISTRESS N123AB  49" in out and "DISTRESS N123AB/2  49" in out and err.count("more than one") == 1
+
+
+ONE = {
+    "a typed correction": [heard(0, 1, 10), heard(3, 1, 49.16)],
+    "a slip, and its correction": [heard(0, 1, 49.16), heard(9, 1, 10), heard(18, 1, 49.16)],
+    "an aircraft, lost and found": [heard(0, 1, 49), heard(60, 2, 49.16, 1870)],
+    "a new ppm": [heard(0, 1, 49.16), heard(6, 2, 49.16, 0)],
+    "a walker whose crystal has warmed": [heard(0, 1, 49.15), heard(600, 2, 49.16, 2500)],
+}
+
+
+@pytest.mark.parametrize("events", ONE.values(), ids=ONE)
+def test_one_beacon_stays_one(tmp_path, events):
+    assert waypoints(exported(tmp_path, (MARCH, events))) == [("DISTRESS N123AB", 49.16)]
+    assert len(Stage(*events).in_order()) == 1
+
+
+def test_a_log_and_the_replay_of_its_recording_are_one_beacon(tmp_path):
+    live, replay = ([heard(3.2 * n, track, 49 + n / 1e4) for n in range(9)] for track in (5, 1))
+    assert waypoints(exported(tmp_path, (MARCH, live), (MARCH + 0.5, replay))) == [("DISTRESS N123AB", 49.0008)]
+
+
+def test_alerts_are_ordered_by_time_and_kept_apart(tmp_path):
+    document = exported(tmp_path, (MARCH, [heard(0, 1, 49.2)]), (FEBRUARY, [heard(0, 1, 49.1, status="test")]))
+    assert waypoints(document) == [("TEST N123AB", 49.1), ("DISTRESS N123AB", 49.2)] and not document.tracks
+
+
+def test_one_alert_logged_out_of_order_ends_at_its_latest_position(tmp_path, capsys):
+    document = exported(tmp_path, (MARCH + 600, [heard(0, 1, 49.002)]), (MARCH, [heard(0, 1, 49.001)]))
+    assert waypoints(document) == [("DISTRESS N123AB", 49.002)]
+    assert [point.latitude for point in document.tracks[0].segments[0].points] == [49.001, 49.002]
+    assert "line 4: the time goes back" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later_s", "track"),
+    [("test", 4, 1), ("cancelled", 4, 1), ("distress", 86_400, 1), ("distress", 600, 2)],
+)
+def test_a_later_alert_without_a_position_does_not_get_the_earlier_ones(tmp_path, earlier, later_s, track):
+    events = [heard(0, 1, 49.1, status=earlier), heard(later_s, track, None)]
+    assert waypoints(exported(tmp_path, (MARCH, events))) == [(f"{earlier.upper()} N123AB", 49.1)]
+    scene = Stage(signal(), *events)
+    assert scene.by_track[track].located is None and marker(scene, scene.by_track[track]) is None
+
+
+@pytest.mark.parametrize("name", ["map.gpx", "map.kml", "map.geojson"])
+def test_export_holds_no_more_for_a_long_log_than_for_a_short_one(tmp_path, name):
+    peaks = []
+    for count in (1000, 1000, 5000):
+        write_log(tmp_path / "log", (MARCH, [heard(3.2 * n, 1, 49 + n / 1e4) for n in range(count)]))
+        tracemalloc.start()
+        assert main(["export", str(tmp_path / "log"), str(tmp_path / name)]) == 0
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1] and (tmp_path / name).read_text().count("49.4999") >= 2

@@ -1,0 +1,126 @@
+"""Imports run one way, and the public interface stays as it was released."""
+
+import ast
+import importlib
+import inspect
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from device_kit import ROOT
+
+# Each part may use itself and those that it lists. The first name that fits a module is its part.
+HW = ["hw.host", "hw.gps", "hw.samples", "hw.pluto", "hw.panel", "hw.battery"]
+LINK = ["beacon.air", "hw.gps", "receiver.events", "receiver.frontend", "receiver.decoder"]
+PARTS = {
+    "hw.host": [],
+    "hw.gps": ["hw.host"],
+    "hw.samples": ["hw.host"],
+    "hw.pluto": ["hw.host", "hw.samples"],
+    "hw.emulator": ["hw.host"],
+    "hw.panel": [],
+    "hw.battery": [],
+    "hw": [],
+    "beacon.air": [],
+    "beacon.meter": ["beacon.air", *HW],
+    "beacon.service": ["beacon.air", *HW],
+    "beacon.cli": ["beacon.air", "beacon.meter", "beacon.service", "hw", *HW],
+    "beacon": ["beacon.cli"],
+    "receiver.frontend": ["beacon.air"],
+    "receiver.decoder": ["beacon.air", "hw.gps", "receiver.frontend"],
+    "receiver.events": ["beacon.air", "receiver.frontend"],
+    "receiver.paper": [*LINK, "hw.host"],
+    "receiver.search": ["beacon.air", "hw.host", "hw.gps", "receiver.events"],
+    "receiver.outputs": ["beacon.air", *HW, "receiver.events", "receiver.search"],
+    "receiver.lab": [*LINK, *HW, "hw.emulator", "receiver", "receiver.paper", "receiver.search"],
+    "receiver.cli": [*LINK, *HW, "beacon.cli", "receiver"]
+    + [f"receiver.{n}" for n in ("paper", "search", "outputs", "lab")],
+    "receiver.__main__": ["receiver.cli"],
+    "receiver": LINK,
+}
+PROGRAMS = [
+    "hw.emulator",
+    "receiver.lab.bench",
+    "receiver.lab.bench_service",
+    "receiver.lab.stages",
+    "beacon",
+    "receiver",
+]
+# Each name with its parameters.
+PUBLIC = {
+    "beacon.air.profile": {"PROFILES": None},
+    "beacon.air.report": {
+        "Nature": None,
+        "Report": "id status lat lon fix_age_s persons injured nature altitude_m active_s battery_percent "
+        "identity text",
+        "Status": None,
+    },
+    "beacon.air.transmitter": {"Transmitter": "report rate_hz profile"},
+    "beacon.cli": {"main": "argv"},
+    "hw.emulator": {
+        "Air": "loss_db noise_dbm_hz offset_hz seed radios",
+        "Emulator": "port air stock ppm record two_transmitters power_save",
+    },
+    "receiver.cli": {"main": "argv"},
+    "receiver.events": {
+        "Bits": "t bits",
+        "Event": None,
+        "Gap": "t seconds",
+        "Heard": "t track offset_hz cn0_dbhz",
+        "Message": "t track offset_hz cn0_dbhz report",
+        "Signal": "t track offset_hz cn0_dbhz kind level_db id sweep hint",
+        "Sweep": "low_hz high_hz rate_hz direction",
+        "as_json": "event",
+    },
+    "receiver.pipeline": {"Receiver": "rate_hz audio"},
+}
+
+
+def part(module):
+    return next((name for name in PARTS if f"{module}.".startswith(f"{name}.")), None)
+
+
+def imports():
+    """(module, what it imports), for the whole source."""
+    for package in ("beacon", "receiver", "hw"):
+        for path in (ROOT / package).rglob("*.py"):
+            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                    yield from ((module, prefix + alias.name) for alias in node.names)
+
+
+def test_imports_run_one_way():
+    wrong = [
+        (module, name) for module, name in imports() if part(name) not in (None, part(module), *PARTS[part(module)])
+    ]
+    assert wrong == []
+    order = list(PARTS)
+    order.insert(order.index("receiver.paper"), order.pop())  # the pipeline, which is last only so that it fits last
+    assert all(order.index(used) < order.index(name) for name, uses in PARTS.items() for used in uses)
+
+
+def test_only_the_command_layer_sees_argparse():
+    users = {module.removesuffix(".__main__") for module, name in imports() if name.split(".")[0] == "argparse"}
+    assert {module for module in users if ".cli." not in module} <= set(PROGRAMS)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_interface(name):
+    module = importlib.import_module(name)
+    assert sorted(module.__all__) == sorted(PUBLIC[name])
+    for member, parameters in PUBLIC[name].items():
+        value = getattr(module, member)
+        assert parameters is None or list(inspect.signature(value).parameters) == parameters.split()
+
+
+def test_the_entry_points():
+    scripts = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
+    assert scripts == {"sar-beacon": "beacon.cli:main", "sar-receiver": "receiver.cli:main"}
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_each_documented_program_runs(program):
+    assert subprocess.check_output([sys.executable, "-m", program, "--help"], cwd=ROOT).startswith(b"usage:")
