@@ -1,4 +1,8 @@
-"""The receiver: samples in, events out."""
+"""The receiver: samples in, events out.
+
+The channelizer gives a spectrum each *tick* of 0.8 s. A *track* follows one carrier through those spectra, down to its
+packets. The *roster* starts and ends tracks, and the assembler turns all their packets into reports.
+"""
 
 import itertools
 
@@ -68,7 +72,7 @@ class Receiver:
         else:
             before = self._roster.frequencies if self._roster and keep_numbers else {}
             self._roster = Roster(self._channelizer.size, self._numbers, before)
-            self._tracks = self._roster.tracks
+            self._tracks = self._roster.tracks  # the same list, which the roster changes
 
     def _originals(self) -> list[Track]:
         return [track for track in self._tracks if not any(track.is_copy_of(other) for other in self._tracks)]

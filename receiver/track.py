@@ -17,14 +17,14 @@ from receiver.hints import hint
 
 LOST_TICKS = round(TRACK_KEPT_S / TICK_S)
 DATA_TICKS = 9  # it counts as data for two frames and a tick after one has decoded
-WEAK_DBHZ, WEAK_DATA_TICKS = 28, 17  # and for four where frames are often missed
+WEAK_DBHZ, WEAK_DATA_TICKS = 28, 17  # and for four where frames are often missed, within 4 dB of the threshold for one
 COPY_RATIO = 3  # 5 dB
 _OUR_RATE_WITHIN_HZ = 0.1
 _LIGHT_SEARCH_DBHZ = 50  # told this, the scheduler tries only short spans and clear syncs
 
 
 class Track:
-    """Each tick: `update`, `measure`, then `messages` and `signal`."""
+    """Each tick: `update`; `measure`, which the roster calls, and only for I/Q; then `messages` and `signal`."""
 
     def __init__(self, number: int, hz: float | None, past: Iterable[Spectrum] = ()) -> None:
         """`hz` is None for audio input. `past` gives back the seconds that it took to notice a weak carrier."""
@@ -63,7 +63,7 @@ class Track:
 
     def is_copy_of(self, other: "Track") -> bool:
         """An overloaded radio repeats a strong beacon at other frequencies, frame for frame."""
-        same = self.kind == other.kind == "data" and self._frames.position == other._frames.position
+        same = self.kind == other.kind == "data" and self._frames.position_packet == other._frames.position_packet
         return same and other.power > COPY_RATIO * self.power
 
     def update(self, spectrum: Spectrum) -> None:

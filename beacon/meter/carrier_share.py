@@ -54,7 +54,7 @@ class CarrierShare:
         """A carrier that holds nearly all of the power proves shallow modulation: share = 1 / (1 + m²/2) for a sine."""
         if not (shares := self._shares()).size:
             return Reading(FACTOR, why=why)
-        factor, most, _ = np.sqrt(2 / np.median(shares, axis=1) - 2)
+        factor, most, _ = np.sqrt(2 / np.median(shares, axis=1) - 2)  # the least share gives the largest factor
         return Reading(FACTOR, factor, 0, most + _DEPTH_MARGIN, why)
 
     def _shares(self) -> np.ndarray:

@@ -20,6 +20,11 @@ _QUADRATURE_MARGIN, _QUADRATURE_SHARE = 1.25, 0.005
 _PEAK_REACH = 2  # bins on each side of a peak that are averaged
 _PLATEAU = 0.8  # the top half's median over its peak: 0.71 for a sine, 1 for a pulse
 _SIGMAS = 4
+_SWING_VARIANCE = 6  # 24 (a peak has 5 of the 120 bins) × ½ (the real part) × ½ (half the difference of two peaks)
+# How far each cause moves a reading, with a margin. Empirical.
+_PHASE_BANDWIDTH_HZ = 4 * _TONE_HZ
+_FACTOR_PER_RAD2, _FACTOR_PER_OVERSHOOT = 0.8, 1 / 8
+_DUTY_PER_SCATTER, _DUTY_PER_LIFT = 1 / 3, 1 / 10
 
 
 @dataclass(frozen=True)
@@ -78,17 +83,19 @@ class MeanCycle:
         swing, mean = (top + negated_bottom) / 2, max((top - negated_bottom) / 2, 1e-30)
         factor, density = swing / mean, self._density_sum / count
         # Noise near the tone pulls its phase along, so that it adds to the swing and rounds a pulse off.
-        phase_variance = density * 4 * _TONE_HZ / max(swing, 1e-30) ** 2
-        scatter = (
-            _SIGMAS * math.sqrt(density * self._rate_hz / count * 6) / mean
-        )  # of a peak, with a 6th of the samples
+        phase_variance = density * _PHASE_BANDWIDTH_HZ / max(swing, 1e-30) ** 2
+        scatter = _SIGMAS * math.sqrt(density * self._rate_hz / count * _SWING_VARIANCE) / mean
         lift = 2 * math.sqrt(self._rectified_sum / count) / mean  # of the troughs, by rectified noise
-        error = scatter + factor * (0.8 * phase_variance + (overshoot + undershoot) / (8 * mean))
+        error = scatter + factor * (
+            _FACTOR_PER_RAD2 * phase_variance + _FACTOR_PER_OVERSHOOT * (overshoot + undershoot) / mean
+        )
         fine = np.interp(np.arange(0, _BINS, 0.1), np.arange(_BINS), cycle, period=_BINS)
         duty = 100 * float((fine > top - swing).mean())
         return [
             Reading(FACTOR, factor, factor - error, max(factor + error, min(1, factor + error + lift))),
-            Reading.about(DUTY, duty, 0.5 + 100 * (phase_variance + scatter / 3 + lift / 10)),
+            Reading.about(
+                DUTY, duty, 0.5 + 100 * (phase_variance + _DUTY_PER_SCATTER * scatter + _DUTY_PER_LIFT * lift)
+            ),
         ]
 
 

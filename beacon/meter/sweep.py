@@ -23,13 +23,13 @@ _INWARD_FRAMES = 6  # 12 ms
 _HIDDEN_S, _HIDDEN_HZ = 0.03, 100  # of the sweep, that the frames around a soft flyback may hide
 _INNER_ERROR_HZ = 15
 _STEP_HZ = (-30, 150)  # how far a sweep can move outward in the last 6 ms
-_NEAR_END_HZ = (100, 250)  # and where it must be then: about the first beyond the steady frames, within the second
+_NEAR_END_HZ = (100, 250)  # centre and reach: the last frame lies from 150 Hz inside `inner_hz` to 350 Hz outside
 _FEW_FLYBACKS = 4
 
 _REGULAR_WITHIN, _REGULAR_SHARE, _REGULAR_TIME = 0.2, 0.6, 0.25  # of the median period; of periods; of the time on
 _FAST_HZ = 6  # sweeps a second; slower ones can be followed
 _FAST_SECONDS, _FAST_SPREAD_HZ = 200, 50  # at most so many are looked at, of those in which the tone moves so much
-_FAST_STEPS, _FAST_REACH, _FAST_SHARE = 10, 15, 0.45  # bins a hertz; that many around the peak hold that share
+_FAST_STEPS, _FAST_REACH, _FAST_SHARE = 10, 15, 0.45  # bins of 0.1 Hz; ±1.5 Hz of the peak must hold 45 %
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _rough_end(outward_hz: np.ndarray, steady_hz: float, hidden_hz: float) -> _E
 
 
 def _extrapolate(outward_hz: np.ndarray, nearest: np.ndarray, inward: int, rough: _End, keying_hz: float) -> _End:
-    """A straight line from the tone 18 ms and 6 ms off each flyback, on to the flyback. Then a winsorized mean."""
+    """A straight line through the tone about 17 and 5 ms off each flyback, carried on for 6 ms. Then a winsorized mean."""
     near = outward_hz[nearest]
     far = outward_hz[np.clip(nearest + _INWARD_FRAMES * inward, 0, len(outward_hz) - 1)]
     steps = (near - far) / 2

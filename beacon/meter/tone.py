@@ -1,4 +1,7 @@
-"""Follows the audio tone through time, whatever its shape: the ridge of its short-time Fourier transform."""
+"""Follows the audio tone through time, whatever its shape: the ridge of its short-time Fourier transform.
+
+In the meter, a *frame* is one window of that transform: 16 ms long, and one every 2 ms.
+"""
 
 import math
 
@@ -10,10 +13,10 @@ from beacon.meter.reading import Reading
 FRAME_S, HOP_S = 0.016, 0.002
 BAND_HZ = (150, 3400)
 APART = round(FRAME_S / HOP_S)  # frames this far apart share no noise
-MAX_BEND_HZ = 160  # no sweep bends by more over two frames, and noise seldom by less
+MAX_BEND_HZ = 160  # second difference across ±16 ms: no sweep has more, and noise seldom less
 _TILT = -0.25  # amplitudes are weighted by this power of the frequency, which keeps the ridge off a pulse's harmonics
 _FAINT = 0.05  # of the tone's usual amplitude
-_ON_REACH, _ON_FRAMES = 50, 45  # the tone is on where so many frames, within that reach on either side, are steady
+_ON_REACH, _ON_FRAMES = 50, 45  # the tone is on where over 45 of the nearest 101 frames are steady
 _CLEAR_S, _CLEAR_SHARE = 0.15, 0.72  # it can be measured if it is on for so long, and that steady meanwhile
 _QUIET = 0.4  # of the usual amplitude: a gap that is louder may be a fade into the noise
 _GAP_ERROR_S = 0.05

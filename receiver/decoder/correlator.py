@@ -15,12 +15,15 @@ from receiver.decoder.sync import FRAME, SWEEP, Timing
 from receiver.frontend.detector import RATE_HZ, WIDTH_HZ
 from receiver.frontend.dsp import TINY, phasor
 
-# A right codeword's correlation over its noise, √(2·Es/N0), where a sum just decodes: 24 dB-Hz for one frame.
+# A right codeword's correlation over its noise, √(2·Es/N0), where a sum just decodes. One frame does at 24.2 dB-Hz.
+# The sidebands have 0.311 of that power, and there are 15 symbols a second: Es/N0 = 263 × 0.311 / 15 = 5.4.
 # Likelihoods are scaled for that level, the only one at which their scale matters.
 THRESHOLD_SIGMAS = 3.3
-MATCH_SIGMAS = 9  # a known packet that matches this well needs no decoding: noise does so once in 10¹⁹ tries
-MATCH_SHARE = 0.6  # and it must reach this share of the best possible match, as a strong, different frame does not
-MIN_SYMBOL_LLR = -0.7  # of a codeword to noise, on average. It is +1.5 at the threshold. Empirical: speed, sensitivity
+MATCH_SIGMAS = 9  # a known packet that matches this well needs no decoding: noise does so less than once in 10¹⁹ tries
+MATCH_SHARE = 0.6  # of the best possible match, which a strong but different frame does not reach. Empirical: soak
+MIN_SYMBOL_LLR = (
+    -0.7
+)  # of a codeword to noise, on average. Measured: +1.5 at the threshold. Empirical: speed, sensitivity
 
 _PLACES = RESCUE.words_per_sweep
 _SYMBOL = SWEEP // _PLACES  # samples
@@ -33,7 +36,7 @@ _CYCLES_PER_SAMPLE = np.resize(_PLACE_HZ, SYMBOLS) / RATE_HZ  # [symbol]: how a 
 _TRIAL_DELAYS = np.linspace(-0.6, 0.6, 13)[:, None]  # samples
 _TRIAL_CLOCKS = 15
 _TRIAL_PHASES = phasor(np.arange(32) / 32)
-_HALF_CYCLE = phasor(-np.arange(4) / 8)  # four phases across it
+_HALF_CYCLE = phasor(-np.arange(4) / 8)  # 0°, 45°, 90° and 135°
 
 
 def _templates() -> np.ndarray:
@@ -77,14 +80,18 @@ class SymbolCorrelator:
             self._align()
 
     def repeated_frames(self) -> list[np.ndarray]:
-        """Guesses, best first, at which frames repeat one position: all but every fourth, which has details, or all."""
+        """Two guesses, best first, at which frames repeat one position. Each is a mask by [frame].
+
+        A frame's slot is its number modulo 4. One slot holds detail frames, and so correlates poorly with the other
+        three. A slot whose likeness is under half the best counts as different. If none is, all frames are tried.
+        """
         slots = np.arange(len(self.ends)) % CYCLE_FRAMES
         members = (slots == np.arange(CYCLE_FRAMES)[:, None]).astype(np.float32)  # [slot, frame]
         sums = members @ self._correlations[:, CODED].reshape(len(slots), -1).view(np.float32)
         agreement = (sums @ sums.T - np.diag(np.einsum("ij,ij->i", sums, sums))).sum(axis=1)  # [slot], with the others
         variances = members @ self._variance[:, CODED]  # [slot, symbol]
         overlap = (variances * (variances.sum(axis=0) - variances)).sum(axis=1)  # [slot]: the agreement's variance
-        empty_slot_floor = 1e-3 * variances.sum() ** 2 / SYMBOLS
+        empty_slot_floor = 1e-3 * variances.sum() ** 2 / SYMBOLS  # keeps an almost empty slot from being the best
         likeness = agreement / (overlap + empty_slot_floor + TINY)
         differs = (likeness.max() / 2 - likeness) * overlap  # a log-likelihood ratio, but for a factor
         guesses = [slots != slot for slot in np.argsort(-differs) if slot < len(slots)]
@@ -131,7 +138,7 @@ class SymbolCorrelator:
         """Non-data-aided, like a squaring loop: an unknown symbol's likelihood repeats every half cycle of phase."""
         total = self._correlations[chosen].sum(axis=0) * scale
         likelihoods = _log_mean_exp(np.abs((total * _HALF_CYCLE[:, None, None]).real))  # [phase, symbol]
-        harmonic = _HALF_CYCLE.conj() ** 2 @ likelihoods / 2 / scale  # [symbol]: its first Fourier coefficient
+        harmonic = _HALF_CYCLE.conj() ** 2 @ likelihoods / 2 / scale  # [symbol]: Fourier coefficient, unscaled again
         harmonic[_SYNC_SYMBOLS] = 0
         from_pivot = np.average(self._from_pivot[chosen], axis=0, weights=self._variance[chosen] + TINY)
         by_clock = phasor(2 * self._trial_clocks * _CYCLES_PER_SAMPLE * from_pivot) * harmonic  # [clock, symbol]
@@ -149,8 +156,8 @@ class SymbolCorrelator:
     def _align(self, pilots: np.ndarray | None = None, doubled: np.ndarray | float = 0) -> None:
         """Turn all correlations by the delay, clock error and phase that best fit the sync symbols.
 
-        `pilots`, by [frame, symbol], adds other symbols to the fit. `doubled`, by [delay, clock], adds a term that
-        turns with twice the phase.
+        `pilots`, by [frame, symbol], adds other symbols to the fit. `doubled`, by [delay, clock], adds the term of the
+        unknown symbols, which cannot tell a phase from its opposite. Each call goes on from where the last one left.
         """
         pilots = np.zeros((len(self.ends), len(SYNC)), np.complex64) if pilots is None else pilots
         pilots[:, _SYNC_SYMBOLS] = self._correlations[:, _SYNC_SYMBOLS, SYNC] * _signs(SYNC)

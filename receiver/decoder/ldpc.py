@@ -14,8 +14,7 @@ from beacon.air.frame import to_packet
 Detector = Callable[[np.ndarray], np.ndarray]  # priors in, extrinsic likelihoods out, both by [symbol, value]
 
 MAX_ROUNDS = 40
-# Nearly every decoding that ends well satisfies this many more checks each round, up to that many of the 19. One that
-# falls behind is given up. Empirical: speed, sensitivity.
+# Give up if, at round r, fewer than min(0.8·r, 14) of the 19 checks have held. Empirical: speed, sensitivity.
 CHECKS_PER_ROUND, CHECKS_EXPECTED = 0.8, 14
 _LEAST_LIKELIHOOD, _LEAST_MESSAGE = 1e-12, 1e-5  # nothing is ruled out, least of all by rounding
 
@@ -25,9 +24,10 @@ _ZERO = CODE_SYMBOLS  # short checks are filled up with a symbol that is known t
 _EDGES = np.array([[*check.items(), (_ZERO, 1)][:_DEGREE] for check in CHECKS]).transpose(1, 0, 2).reshape(-1, 2)
 _SYMBOL, _COEFFICIENT = _EDGES.T  # [edge]
 _NO_EDGE = len(_EDGES)  # a symbol is in two checks at most. This stands for a missing one, and its message is all ones
-_EDGES_OF = np.array([[*np.flatnonzero(place == _SYMBOL), _NO_EDGE][:2] for place in range(CODE_SYMBOLS)])
+_EDGES_OF = np.array([[*np.flatnonzero(symbol == _SYMBOL), _NO_EDGE][:2] for symbol in range(CODE_SYMBOLS)])
 _OTHER_EDGE = np.array([_NO_EDGE if at == _ZERO else _EDGES_OF[at].sum() - edge for edge, at in enumerate(_SYMBOL)])
 # Flat indices into [edge, value], which permute each message as its coefficient divides or multiplies the symbol.
+# Reading a message at coefficient·value divides by the coefficient.
 _DIVIDE = 64 * np.arange(len(_EDGES))[:, None] + PRODUCT[_COEFFICIENT]
 _MULTIPLY = np.argsort(_DIVIDE.ravel()).reshape(-1, 64)
 _HADAMARD = np.array([[(-1) ** (a & b).bit_count() for a in range(64)] for b in range(64)], np.float32)

@@ -13,19 +13,19 @@ from receiver.decoder.correlator import SymbolCorrelator
 from receiver.decoder.sync import FRAME, find_timing
 from receiver.frontend.detector import HOP
 
-TICKS_BETWEEN_TRIES = {1: 1, 2: 2, 4: 3, 8: 6, 20: 8}  # by the number of frames that are added up
+TICKS_BETWEEN_TRIES = {1: 1, 2: 2, 4: 3, 8: 6, 20: 8}  # by the frames added up. Empirical: speed
 
 # A sum of n frames is as good as one frame that is 10·log10(n) dB stronger. Empirical: sensitivity, speed.
 MIN_DECODE_DBHZ = 21.5  # below this, not even luck decodes a sum
-BACK_OFF_DBHZ = 28.0  # a transmitter that has sent this much without a frame is hardly ours, and is tried less often
-BACK_OFF_FRAMES = 5
-STRONG_DBHZ, STRONG_FRAMES = 31.0, 4  # what so many frames of so strong a signal do not give, twenty will not
+# Try less often once BACK_OFF_FRAMES have passed undecoded, and their sum would be above BACK_OFF_DBHZ: it is not ours.
+BACK_OFF_DBHZ, BACK_OFF_FRAMES = 28.0, 5
+STRONG_DBHZ, STRONG_FRAMES = 31.0, 4  # above that C/N0, never add up more frames than this
 _BACK_OFF_TICKS_PER_FRAME, _BACK_OFF_TICKS = 3, 24
 
 # The sync's peak over the mean is C/N0 × 0.311 (the sidebands' share) × 0.267 s (a sweep), or C/N0 − 10.8 dB. Asking
 # for a sixth of that, 7.8 dB less, leaves room for a fade and spares most tries on noise.
 SYNC_HEIGHT_DB = 18.6
-MAX_SYNC_HEIGHT = 16  # noise does not reach this, so no more is ever asked
+MAX_SYNC_HEIGHT = 16  # no more is asked: noise reaches it in one of 3000 tries on one frame, or of 60 on twenty
 MIN_COVERAGE = 0.55  # the code's rate is 24/43, so less of a frame cannot decode
 
 CONFIRMS_LLR = 6.0  # a frame holds the decoded packet, by 400 to 1
@@ -37,11 +37,11 @@ class FrameScheduler:
     """Times are counted in audio samples since the track began."""
 
     def __init__(self) -> None:
-        self.position = b""  # the last position packet
+        self.position_packet = b""  # the last one reported
         self._now = self._decoded_at = 0
         self._message_start = 0.0  # what came before carried an older message
         self._next_frame_end: float | None = None  # while we are in step with the beacon
-        self._reported_end = {True: -math.inf, False: -math.inf}  # of the last position frame, and other frame
+        self._reported_end = {True: -math.inf, False: -math.inf}  # of the last frame reported, by is_position
 
     def update(self, audio: np.ndarray, now: int, cn0_dbhz: float | None, *, last: bool = False) -> list[bytes]:
         """`audio` ends at `now`. `last` says that the input has ended, so that there is nothing to wait for."""
@@ -60,7 +60,7 @@ class FrameScheduler:
         return packets
 
     def _spans(self, cn0_dbhz: float | None, is_due: bool) -> list[int]:
-        """The numbers of frames that are worth adding up now, fewest first."""
+        """The numbers of frames that are worth adding up now, fewest first. `is_due`: a frame has just ended."""
         waited = (self._now - self._decoded_at) / FRAME
         backs_off = cn0_dbhz is not None and waited > BACK_OFF_FRAMES and _summed(cn0_dbhz, waited) > BACK_OFF_DBHZ
         available, spans = math.ceil((self._now - self._message_start) / FRAME), set()
@@ -85,16 +85,21 @@ class FrameScheduler:
         else:  # the fullest frame alone; then with its neighbour, which completes it if it is a repeat
             guesses = [np.arange(len(frames.ends)) == frames.coverage.argmax(), frames.coverage > 0]
         for chosen in guesses:
-            packet = frames.decode(chosen, self.position) if frames.coverage[chosen].sum() > MIN_COVERAGE else None
+            packet = (
+                frames.decode(chosen, self.position_packet) if frames.coverage[chosen].sum() > MIN_COVERAGE else None
+            )
             if packet and (frame := unpack(packet)):
                 self._decoded_at = self._now
-                return [packet] if self._is_news(packet, frame.kind is Kind.POSITION, frames, chosen, origin) else []
+                return [packet] if self._accept(packet, frame.kind is Kind.POSITION, frames, chosen, origin) else []
         return []
 
-    def _is_news(
+    def _accept(
         self, packet: bytes, is_position: bool, frames: SymbolCorrelator, chosen: np.ndarray, origin: int
     ) -> bool:
-        """A sum can decode from its old frames alone. So report only what the latest frames themselves confirm."""
+        """A sum can decode from its old frames alone. So report only what the latest frames themselves confirm.
+
+        True if the packet is to be reported. It also notes where the message began, and when the next frame will end.
+        """
         ends, support = frames.ends + origin, frames.support(packet, chosen)
         if not len(confirming := np.flatnonzero(support > CONFIRMS_LLR)):
             return False
@@ -105,16 +110,16 @@ class FrameScheduler:
             return False
         # A frame that has only begun counts as the one before it, so that it is reported again when it is whole.
         end = ends[newest] - (FRAME if frames.coverage[newest] < 0.5 and ends[newest] > self._now else 0)
-        is_repeat = packet == self.position
+        is_repeat = packet == self.position_packet
         is_recent = self._now - end < (REPEAT_FRAMES if is_repeat else FIRST_REPORT_FRAMES) * FRAME
         is_news = is_recent and end > self._reported_end[is_position] + FRAME / 2
         if is_news:
             self._reported_end[is_position] = end
         if is_news and is_position and not is_repeat:
-            if self.position:
+            if self.position_packet:
                 self._message_start = max(self._message_start, ends[confirming[0]] - FRAME)
-            self.position = packet
-        if self.position:
+            self.position_packet = packet
+        if self.position_packet:
             self._next_frame_end = end + FRAME * max(1, math.ceil((self._now - end) / FRAME))
         return bool(is_news)
 

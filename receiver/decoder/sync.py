@@ -25,7 +25,7 @@ _STEP_CYCLES = 0.4  # of that tone across the whole span, between two trial cloc
 _PASSBAND = slice(400 * FRAME // RATE_HZ, 1550 * FRAME // RATE_HZ)  # bins from 400 to 1550 Hz, which hold the sweep
 _SYNC_SWEEP = phasor(SweepTable(RESCUE).cycles(SYNC, np.arange(SWEEP) / RATE_HZ))
 _MATCHED = np.fft.fft(_SYNC_SWEEP, FRAME).conj()[_PASSBAND].astype(np.complex64)
-_MAIN_LOBE = 8  # samples on each side of the peak that belong to it
+_MAIN_LOBE = 8  # samples on each side of the peak that are no rival: ±2 of main lobe, and its first side lobes
 _PIECES = 8  # of a sweep, in which the noise is measured
 _LEAST_NOISE = 0.02  # of its mean: silence must not look like a perfect match
 
@@ -61,7 +61,8 @@ def sync_heights(audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _threshold(around: np.ndarray, trials: int, least_height: float) -> float:
     mean, rival = around.mean(), around[2 * _MAIN_LOBE + 1 :].max()
-    noise_peak = mean * np.log(trials / 2)  # the largest of n exponential values is ln n; every second is independent
+    # The largest of n exponential values is about ln n. The band is half the rate, so half the lags are independent.
+    noise_peak = mean * np.log(trials / 2)
     # Another sweep, or a tone, gives many peaks of one height. Ours must be twice as far above the noise as those.
     return max(least_height * mean, PEAK_MARGIN * max(noise_peak, rival), 2 * rival - noise_peak)
 
@@ -83,7 +84,7 @@ def _summed_correlation(frames: np.ndarray, delays: np.ndarray) -> np.ndarray:
         total *= delays
         total += frame
     padded = np.zeros((len(delays), FRAME), np.complex64)
-    padded[:, : total.shape[1]] = total
+    padded[:, : total.shape[1]] = total  # this moves the band down to bin 0, which does not change the power
     return power(np.fft.ifft(padded))
 
 

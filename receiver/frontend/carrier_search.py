@@ -14,7 +14,8 @@ from receiver.frontend.dsp import TINY_POWER, power
 
 SPAN_HZ = 20_480  # each way; covers ±50 ppm at 243 MHz with room for the receiver's own error
 GUARD_HZ = 60  # carriers closer than this count as one
-CUSUM_DRIFT = 3.3  # the least d at which the best of three paths through noise does not grow: d·e^(1 − d) = 1/3
+# Subtracted each tick; no frequency drift. At this d the best of three paths through noise just does not grow.
+CUSUM_DRIFT = 3.3  # d·e^(1 − d) = 1/3
 CUSUM_THRESHOLD = 30.0  # noise alone reaches it about once in some hours. Empirical: sensitivity, soak
 MAX_NEW_LINES = 16
 
@@ -38,7 +39,7 @@ _IMAGE_RATIO = 300  # 25 dB: a poor radio's rejection of the I/Q image
 _IMAGE_REACH_HZ = 3
 _SPUR_RATIO = 1e6  # 60 dB: a radio makes lines of its own this far below a carrier
 _TWIN_TOLERANCE = 0.37  # two sidebands are within 2 dB of each other: 1 − 10^−0.2
-_TWIN_SIGMAS, _TWIN_NOISE_BINS = 2.5, 3  # what noise adds to that, and takes from it. Empirical: field
+_TWIN_SIGMAS, _TWIN_NOISE_BINS = 2.5, 3  # it grows by 2.5 σ, and shrinks by 3 bins of noise. Empirical: field
 
 
 class CarrierSearch:
@@ -59,7 +60,7 @@ class CarrierSearch:
         score += (powers.reshape(-1, _BLOCK) / reference[:, None]).ravel() - CUSUM_DRIFT
         for hz, reach_hz in taken:
             score[self._bins(hz, reach_hz)] = 0
-        # The ceiling lets the alarm end within a tick of the line.
+        # The ceiling lets the alarm end soon after the line has gone.
         np.clip(score, 0, CUSUM_THRESHOLD + CUSUM_DRIFT / 2, out=self._score[1:-1])
         alarms = np.flatnonzero(score > CUSUM_THRESHOLD)
         found: list[int] = []

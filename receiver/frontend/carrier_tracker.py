@@ -46,7 +46,7 @@ _STEADY = np.fft.ifft(_FILTERS * np.fft.fft(np.ones(_COUNT), _FFT))  # each filt
 _NEWEST_GAIN = power(_STEADY[:, _COUNT - _HOP : _COUNT]).mean(axis=1)  # below 1: the filter runs out of samples there
 
 _DC_HZ, _DC_HZ_S = 0.6, 0.3  # a radio's DC spike fits within this of 0 Hz, and of no drift
-_CLEAR_OF_DC_HZ = GUARD_HZ + 14  # a cut centred here leaves 0 Hz outside
+_CLEAR_OF_DC_HZ = GUARD_HZ + 14  # a cut centred here leaves 0 Hz outside, by a taper of 12 bins and 2 more
 _BESIDE_DC_SNR = 1.5 * LOCK_SNR
 _DC_RESIDUE = 1e-6  # what taking the spike out may leave of it
 _LONE_RATIO = 3  # a line this much stronger than its mirror image is no sideband
@@ -124,7 +124,7 @@ class CarrierTracker:
         return passed_noise
 
     def _without_spike(self, samples: np.ndarray) -> np.ndarray:
-        """Take the DC out if that leaves a carrier. A beacon at 0 Hz leaves nothing, or lines in pairs."""
+        """Take the DC out if that leaves a carrier. A beacon at 0 Hz leaves nothing or, if it fades, lines in pairs."""
         rest = samples.copy()
         filled = rest[max(0, _COUNT - self._ticks * _HOP + _HOP // 4) :]  # without the first spectrum's fade-in
         rest[: _COUNT - len(filled)] = 0
@@ -134,7 +134,8 @@ class CarrierTracker:
         stands_out = float(powers[0]) > max(_BESIDE_DC_SNR * _noise_in_a_bin(powers), _DC_RESIDUE * spike)
         steady = power(np.fft.fft(rest, _FFT))
         strongest = int(steady.argmax())
-        reach_hz = max(_CLEAR_OF_DC_HZ / 2 - 3, abs(self.hz) + 5)  # further out, a beacon gets a track of its own
+        # Further out a beacon gets a track of its own. The few hertz of margin keep it from having both, or neither.
+        reach_hz = max(_CLEAR_OF_DC_HZ / 2 - 3, abs(self.hz) + 5)
         is_lone = steady[strongest] > _LONE_RATIO * steady[-strongest]
         return rest if stands_out and is_lone and _DC_HZ / 2 < abs(_BIN_HZ[strongest]) < reach_hz else samples
 

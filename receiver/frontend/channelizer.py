@@ -19,7 +19,10 @@ _LARGEST = 1e12  # a sample past this is damage, and its power would overflow
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Bins of 1 Hz, in FFT order. Spectrum k starts at k·TICK_S − FADE_S, `late_s` after its first sample."""
+    """Bins of 1 Hz, in FFT order. Spectrum k starts at k·TICK_S − FADE_S.
+
+    That time may fall between two samples. The FFT then began `late_s` before it, and `cut` corrects the phase.
+    """
 
     bins: np.ndarray
     late_s: float
@@ -69,7 +72,7 @@ class Channelizer:
         yield from self._fill(np.zeros(self.size, self._dtype))
 
     def _start(self, tick: int) -> tuple[int, int]:
-        """Where a spectrum starts, (4·tick − 1)/5 seconds in: whole samples, and fifths of a sample."""
+        """Where a spectrum starts, at tick·TICK_S − FADE_S = (4·tick − 1)/5 s: whole samples, and fifths of a sample."""
         return divmod((4 * tick - 1) * self.size, 5)
 
     def _fill(self, samples: np.ndarray) -> Iterator[Spectrum]:

@@ -23,7 +23,7 @@ _EDGES = taper(WIDTH_HZ, 64)
 _GROUP = 16  # bins whose power is judged together
 _WHISTLE_RATIO = 8  # a group this far above the upper quartile is turned down. Empirical: field
 _ONE_SIDED_RATIO = 2.5  # and so is one this far above its twin in the other sideband. Empirical: field
-_SIDEBAND_SHARE = 0.2 / WIDTH_HZ  # of the carrier's power, in one bin of a sideband: (m/2)² is about 0.2
+_SIDEBAND_BIN = 0.2 / WIDTH_HZ  # of the carrier's power, in one bin of a sideband: (m/2)² is about 0.2
 _CARRIER_REACH_HZ = 16
 _LIMITER_SAMPLES = 64  # 33 ms
 _AXIS_SNR = 25  # 5 standard deviations: the sidebands' product shows a phase
@@ -98,11 +98,12 @@ class CoherentDetector:
         upper, lower = spectrum.cut(upper_hz, WIDTH_HZ), spectrum.cut(lower_hz, WIDTH_HZ)
         groups = np.stack([_group_powers(upper), _group_powers(lower)[::-1]])  # [sideband, group], by audio frequency
         shared = groups.min(axis=0)
-        # The carrier sets a floor, or a strong one's pauses would weigh more than its sweeps.
+        # When a strong carrier's tone pauses, `shared` falls to the noise, and dividing by it would amplify the pause.
+        # So the divisor is never less than the sidebands that this carrier implies.
         carrier = float(power(spectrum.cut(hz - _CARRIER_REACH_HZ, 2 * _CARRIER_REACH_HZ + 1)).sum())
-        usual = max(float(shared.mean()), _SIDEBAND_SHARE * carrier, TINY)
+        usual = max(float(shared.mean()), _SIDEBAND_BIN * carrier, TINY)
         limit = _ONE_SIDED_RATIO * np.maximum(shared, usual)
-        by_group = limit / np.maximum(groups, limit) * (_SIDEBAND_SHARE / usual)
+        by_group = limit / np.maximum(groups, limit) * (_SIDEBAND_BIN / usual)
         weights = np.repeat(by_group, _GROUP, axis=1) * _EDGES  # [sideband, bin]
         self._upper.push(upper * weights[0], upper_hz)
         self._lower.push(lower * weights[1, ::-1], lower_hz)

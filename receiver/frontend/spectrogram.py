@@ -6,9 +6,9 @@ from receiver.frontend.detector import RATE_HZ
 from receiver.frontend.dsp import phasor, power
 
 _STEP, _LENGTH = 16, 48  # samples. In those 25 ms a typical sweep moves by about the width of a row's filter
-COLUMNS_HZ = RATE_HZ / _STEP
-ROW_HZ = 40
-ROWS_HZ = np.arange(240, 1721, ROW_HZ)
+COLUMN_RATE_HZ = RATE_HZ / _STEP
+ROW_STEP_HZ = 40
+ROWS_HZ = np.arange(240, 1721, ROW_STEP_HZ)
 _HANN = np.hanning(_LENGTH + 2)[1:-1, None].astype(np.float32)
 _DFT = phasor(-np.outer(np.arange(_LENGTH), ROWS_HZ) / RATE_HZ) * _HANN  # [sample, row]
 

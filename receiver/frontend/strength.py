@@ -6,10 +6,10 @@ import numpy as np
 
 from beacon.air.profile import RESCUE
 from receiver.frontend.dsp import decibels
-from receiver.frontend.spectrogram import ROW_HZ, noise_in_a_cell, spectrogram
+from receiver.frontend.spectrogram import ROW_STEP_HZ, noise_in_a_cell, spectrogram
 
 WITH_SIDEBANDS = 1 + RESCUE.modulation**2 / 2  # the whole power of sine AM, over its carrier's
-_SIDEBANDS_SHARE = 0.311  # 1 − 1 / WITH_SIDEBANDS
+_POWER_IN_SIDEBANDS = 0.311  # 1 − 1 / WITH_SIDEBANDS
 _MEAN_TICKS = 16
 _EDGE_ROWS = 4  # of the spectrogram, where the audio's band tapers off
 _LEAST_EXCESS = 0.15  # over the noise; less than that is the scatter of one tick
@@ -40,4 +40,4 @@ def audio_cn0_dbhz(audio: np.ndarray) -> float | None:
     snr = float(cells.mean()) / noise - 1 if noise else 0
     if snr <= _LEAST_EXCESS:
         return None
-    return round(float(10 * np.log10(snr * cells.shape[1] * ROW_HZ / _SIDEBANDS_SHARE)), 1)
+    return round(float(10 * np.log10(snr * cells.shape[1] * ROW_STEP_HZ / _POWER_IN_SIDEBANDS)), 1)

@@ -14,7 +14,7 @@ import numpy as np
 
 from receiver.frontend.dsp import TINY, power
 from receiver.frontend.shape import Sweep
-from receiver.frontend.spectrogram import COLUMNS_HZ, ROW_HZ, ROWS_HZ, noise_in_a_cell, spectrogram
+from receiver.frontend.spectrogram import COLUMN_RATE_HZ, ROW_STEP_HZ, ROWS_HZ, noise_in_a_cell, spectrogram
 
 SLOWEST_HZ, FASTEST_HZ = 1.5, 5.5  # sweeps a second
 LEAST_SPAN_HZ = 350
@@ -34,7 +34,8 @@ _CELL_OVERLAP = 2.2  # neighbouring cells share their noise, which raises the va
 _MAX_FOLDED_COLUMNS = 40
 
 _FAINTEST_RIDGE = 0.3  # of the mean cell: a fainter one is a trace of something louder
-_LIT_LEVEL, _LEAST_LIT = 0.3, 0.4  # a column is lit at that share of the upper quartile; and that share must be
+_LIT_LEVEL = 0.3  # a column is lit if its peak is above this share of the upper quartile of all peaks
+_LEAST_LIT = 0.4  # of the columns
 _FLYBACK_KERNEL = [1, 2, 3, 2, 1]  # the jump is judged over three columns on each side
 _TOLERANCES_HZ = (250, 120, 60)  # the fit is repeated, each time without the points further off than this
 _LEAST_FITTED, _LEAST_FINALLY_FITTED = 0.7, 0.75  # shares of the lit columns
@@ -57,7 +58,7 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
     cells = _contrast(cells / scale)
     period = _find_period(cells)
     share = period.variance / max(float(cells.var()) - _NOISE_MARGIN * noise**2, 1e-9)
-    if period.sigmas < PERIOD_SIGMAS or share < LEAST_SHARE * (10 * COLUMNS_HZ / len(cells)) ** _SHARE_EXPONENT:
+    if period.sigmas < PERIOD_SIGMAS or share < LEAST_SHARE * (10 * COLUMN_RATE_HZ / len(cells)) ** _SHARE_EXPONENT:
         return None
     folded = _fold(cells, period.columns)
     if quadrature is not None:
@@ -65,7 +66,7 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
         beside = _fold(_contrast(spectrogram(quadrature) / scale), period.columns)
         if beside[ridge].sum() > _QUADRATURE_SHARE * folded[ridge].sum():
             return None
-    sweep = _fit_ridge(folded, COLUMNS_HZ / period.columns)
+    sweep = _fit_ridge(folded, COLUMN_RATE_HZ / period.columns)
     return sweep if sweep and (_is_usual(sweep) or share > UNUSUAL_SHARE) else None
 
 
@@ -87,7 +88,7 @@ def _combs(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
     A lag of −1 stands for none.
     """
-    shortest, longest = COLUMNS_HZ / FASTEST_HZ, COLUMNS_HZ / SLOWEST_HZ
+    shortest, longest = COLUMN_RATE_HZ / FASTEST_HZ, COLUMN_RATE_HZ / SLOWEST_HZ
     periods = np.geomspace(shortest, longest, round(_PERIODS_PER_COLUMN * count * np.log(longest / shortest)))
     lags = np.rint(np.outer(periods, np.arange(1, count / shortest))).astype(np.int16)
     lags[lags > _LONGEST_LAG * count] = -1
@@ -100,7 +101,7 @@ def _find_period(cells: np.ndarray) -> _Period:
     padded = np.zeros((len(ROWS_HZ), size), np.float32)
     padded[:, :count] = cells.T
     autocorrelation = np.fft.irfft(power(np.fft.rfft(padded, norm="ortho")).sum(axis=0)) * size  # [lag], of all rows
-    autocorrelation[-1] = 0
+    autocorrelation[-1] = 0  # so that a lag of −1 adds nothing
     periods, lags, products = _combs(count)
     scores = autocorrelation[lags].sum(axis=1) / np.sqrt(products)
     best = int(scores.argmax())
@@ -148,7 +149,7 @@ def _ridge(folded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's peak: its frequency, by parabolic interpolation, and its height."""
     columns, peaks = np.arange(len(folded)), folded.argmax(axis=1).clip(1, len(ROWS_HZ) - 2)
     left, top, right = (folded[columns, peaks + side] for side in (-1, 0, 1))
-    return ROWS_HZ[peaks] + ROW_HZ * np.clip((right - left) / (4 * top - 2 * left - 2 * right + 1e-9), -1, 1), top
+    return ROWS_HZ[peaks] + ROW_STEP_HZ * np.clip((right - left) / (4 * top - 2 * left - 2 * right + 1e-9), -1, 1), top
 
 
 def _flyback(ridge_hz: np.ndarray, sign: float) -> int:

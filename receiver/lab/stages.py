@@ -15,7 +15,7 @@ from receiver.decoder.trellis import PhaseTrellis
 from receiver.frontend.channelizer import FADE_S, TICK_S, Channelizer
 from receiver.frontend.detector import RATE_HZ, CoherentDetector
 from receiver.frontend.dsp import power
-from receiver.frontend.spectrogram import COLUMNS_HZ, ROWS_HZ, spectrogram
+from receiver.frontend.spectrogram import COLUMN_RATE_HZ, ROWS_HZ, spectrogram
 from receiver.lab import clips
 
 SEED, CN0_DBHZ, OFFSET_HZ, DRIFT_HZ_S, FRAMES = 3, 20, 1830, 0.6, 4
@@ -44,7 +44,7 @@ def draw(path: str) -> None:
     audio = detector.audio.samples[-FRAMES * FRAME :]
     cells = spectrogram(audio[:RATE_HZ])
     sound.imshow(
-        cells.T, origin="lower", aspect="auto", extent=(0, len(cells) / COLUMNS_HZ, *ROWS_HZ[[0, -1]]), cmap="Blues"
+        cells.T, origin="lower", aspect="auto", extent=(0, len(cells) / COLUMN_RATE_HZ, *ROWS_HZ[[0, -1]]), cmap="Blues"
     )
     sound.set(title="3. A second of audio: four sweeps, lost in noise", xlabel="s", ylabel="Hz")
 

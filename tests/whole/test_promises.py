@@ -33,7 +33,7 @@ from receiver.pipeline import Receiver
 
 SEEDS = int(os.environ.get("PROMISE_SEEDS", 2))
 LATEST_S = 3.2 + 6.4 + 1.6  # a change waits for the next frame; a first report may take two more; blocks and ticks
-SERVICE = "import sys, beacon.cli as c, beacon.service.machine as m; m.TIMEOUTS_S[m.Phase.CANCELLING] = 0.3; sys.exit(c.main())"
+SERVICE = "import beacon.cli as c, beacon.service.machine as m; m.TIMEOUTS_S['cancelling'] = 0.3; exit(c.main())"
 
 
 class World:
