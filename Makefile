@@ -28,7 +28,7 @@ bench: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m receiver.lab.bench $(ARGS)
 
 system-packages:
-	@sh .ci/packages libiio0 gpsd systemd
+	@sh .ci/packages libiio0 gpsd systemd ffmpeg
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv || { sh .ci/packages python3-venv && $(PYTHON) -m venv .venv; }

@@ -5,6 +5,7 @@ packets. The *roster* starts and ends tracks, and the assembler turns all their 
 """
 
 import itertools
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from receiver.roster import Roster
 from receiver.track import Track
 
 __all__ = ["Receiver"]
+
+
+class Listener(Protocol):
+    """Any of the receivers."""
+
+    def feed(self, samples: np.ndarray) -> list[Event]: ...
+    def flush(self) -> list[Event]: ...
+    def gap(self, seconds: float) -> list[Event]: ...
 
 
 class Receiver:

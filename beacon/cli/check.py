@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import io
 import json
 import math
 import sys
@@ -13,63 +12,58 @@ from typing import IO, Any
 import numpy as np
 
 from beacon.air.limits import LIMITS
+from beacon.cli.inputs import SOURCES, add_input_arguments, is_radio, open_radio, open_recording, picked_channel_hz
 from beacon.meter.measure import MAX_RATE_HZ, MAX_S, MIN_RATE_HZ, MIN_S, Measurement, measure
 from beacon.meter.plot import draw
 from beacon.meter.sweep import SWEEP_KEYS
-from hw.host.errors import InputError
+from hw.host.errors import InputError, warn
 from hw.host.figure import new_figure
 from hw.pluto.connection import is_pluto, is_same_pluto
-from hw.samples.reader import BLOCK_FRAMES, Samples, open_samples
-from hw.samples.writer import FORMATS
+from hw.samples.reader import BLOCK_FRAMES, Part, Samples
 
 _MAX_PIPED = 250_000_000  # samples: 2 GB in a temporary file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="I/Q or audio; - is a pipe; or a Pluto: usb: or ip:HOST[:PORT]")
-    add("--rate", type=float, metavar="HZ", help="samples a second, for raw files and pipes")
-    add("--format", choices=FORMATS, type=str.lower, help="for pipes; s16 is mono audio")
-    add("--audio", action="store_true", help="a stereo file holds sound, not I/Q")
-    add("--frequency", type=float, metavar="HZ", help="the channel: at 243e6 the carrier may spread twice as far")
+    add("file", metavar="FILE", help=SOURCES)
+    add_input_arguments(parser, "the channel; at 243M the carrier may spread twice as far")
     add("--json", action="store_true", help="one JSON object")
     add("--plot", metavar="PNG", help="draw the spectrogram and the spectrum against the limits")
-    add = parser.add_argument_group("from a Pluto").add_argument
+    add = parser.add_argument_group("from a radio").add_argument
     add("--config", metavar="FILE", help="the beacon's config, for its frequency and the ppm that it has now")
     add("--seconds", type=float, default=10, metavar="S", help="how long to measure (default 10)")
-    add("--ppm", type=float, default=0, help="how fast this Pluto's own clock runs, if you know")
 
 
 def run(args: argparse.Namespace) -> int:
     figure = new_figure(args.plot, 9, 6) if args.plot else None
-    is_live = is_pluto(args.file)
-    result, ppm = _from_pluto(args) if is_live else (_from_recording(args), None)
+    is_live = is_radio(args.file)
+    result, ppm = _from_radio(args) if is_live else (_from_recording(args), None)
     print(json.dumps(_as_json(result) | ({"ppm": ppm} if is_live else {})) if args.json else _as_text(result, ppm))
     if figure:
         draw(figure, result).savefig(args.plot)
     return int(bool(result.breaches))
 
 
-def _from_pluto(args: argparse.Namespace) -> tuple[Measurement, float | None]:
+def _from_radio(args: argparse.Namespace) -> tuple[Measurement, float | None]:
     """Also gives the beacon's `ppm`, if a homing signal was found."""
     from beacon.meter.on_air import record
     from beacon.service import control
     from beacon.service.config import load_config
-    from hw.pluto.receive import PlutoSource
 
     config = load_config(args.config) if args.config else None
     frequency_hz = args.frequency or (config.frequency_hz if config else 0)
-    if not 1e6 <= frequency_hz <= 6e9:
-        raise InputError("a Pluto needs the channel: give --frequency in hertz, as in 121.775e6, or --config")
-    if not (1 <= args.seconds <= 300 and abs(args.ppm) <= 200):
-        raise InputError("--seconds or --ppm is out of range: use 1 to 300 s, and -200 to 200 ppm")
+    if not frequency_hz:
+        raise InputError("a radio needs the channel: give --frequency, as in 121.775M, or --config")
+    if not 1 <= args.seconds <= 300:
+        raise InputError("--seconds is out of range: use 1 to 300")
     is_here = config and (args.file.startswith("ip:") or control.find(config.state_dir))  # or on another's USB
-    if config and is_here and not config.file and is_same_pluto(config.radio["uri"], args.file):
+    if config and is_here and not config.file and is_pluto(args.file) and is_same_pluto(config.radio["uri"], args.file):
         raise InputError(f"{args.file} is the beacon's own Pluto, and listening would mute it: use a second one")
     with tempfile.TemporaryFile() as spool:
-        with contextlib.closing(PlutoSource(args.file, frequency_hz, args.ppm)) as source:
+        with contextlib.closing(open_radio(args, args.file, frequency_hz)) as source:
             record(source, args.seconds, spool)
-        result = measure(lambda: _replay(spool, False), source.rate_hz, False, frequency_hz)
+        result = measure(lambda: _replay(spool, False), source.rate_hz, False, frequency_hz, 0)
     if result.offset_hz is None or not any(r.shown is not None for r in result.readings if r.key in SWEEP_KEYS):
         return result, None
     lo_hz = config.lo_hz if config else frequency_hz
@@ -78,26 +72,48 @@ def _from_pluto(args: argparse.Namespace) -> tuple[Measurement, float | None]:
 
 def _from_recording(args: argparse.Namespace) -> Measurement:
     with contextlib.ExitStack() as stack:
-        samples = open_samples(args.file, rate_hz=args.rate, format=args.format, audio=args.audio)
-        stack.callback(samples.close)
+        samples = stack.enter_context(contextlib.closing(open_recording(args, args.file)))
         if not MIN_RATE_HZ <= samples.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"a sample rate of {samples.rate_hz:.10g} is out of range: record at 8 kS/s to 20 MS/s")
+        channel_hz, centre_hz = picked_channel_hz(args, samples), samples.centre_hz
         if samples.total is None:  # the meter reads twice
             spool = stack.enter_context(tempfile.TemporaryFile())
             total = _spool(samples, spool)
             passes = [_replay(spool, samples.audio) for _ in range(2)]
         else:
-            with contextlib.redirect_stderr(io.StringIO()):  # the file's flaws are told once
-                again = open_samples(args.file, rate_hz=samples.rate_hz, format=args.format, audio=args.audio)
-            stack.callback(again.close)
-            again.notify = lambda text: None
-            total, passes = samples.total, [samples.blocks(), again.blocks()]
+            parts = _longest_stretch(samples, channel_hz)
+            total, centre_hz = sum(part.count for part in parts), parts[0].centre_hz or centre_hz
+            passes = [samples.blocks(parts=parts), _quietly(samples, parts)]
         if not (seconds := total / samples.rate_hz) + 1e-4 >= MIN_S or seconds > MAX_S:
             raise InputError(
                 f"{samples.name} lasts {seconds:.6g} s: give {MIN_S} s to {MAX_S // 3600} hours, best 10 s"
             )
         blocks = (_shown(each, total, number) for number, each in enumerate(passes))
-        return measure(blocks.__next__, samples.rate_hz, samples.audio, args.frequency or samples.frequency_hz)
+        near_hz = channel_hz and channel_hz - (centre_hz or 0)
+        return measure(blocks.__next__, samples.rate_hz, samples.audio, args.frequency or centre_hz, near_hz)
+
+
+def _longest_stretch(samples: Samples, channel_hz: float | None) -> list[Part]:
+    """Of those without a gap, which would read as a fault of the signal."""
+    stretches: list[list[Part]] = []
+    for part in samples.parts:
+        stretches += [[]] if part.gap_s is not None or not stretches else []
+        stretches[-1].append(part)
+
+    def merit(parts: list[Part]) -> tuple[bool, int]:
+        has_channel = not channel_hz or abs(channel_hz - (parts[0].centre_hz or channel_hz)) < samples.rate_hz / 2
+        return has_channel, sum(part.count for part in parts)
+
+    best = max(stretches, key=merit)
+    if len(stretches) > 1:
+        warn(f"{samples.name} has gaps, so only stretch {stretches.index(best) + 1} of {len(stretches)} is measured")
+    return best
+
+
+def _quietly(samples: Samples, parts: list[Part]) -> Iterator[np.ndarray]:
+    """The second pass: the file's flaws have been told."""
+    samples.notify = lambda text: None
+    yield from samples.blocks(parts=parts)
 
 
 def _spool(samples: Samples, spool: IO[bytes]) -> int:
@@ -162,6 +178,9 @@ def _as_text(result: Measurement, ppm: float | None) -> str:
             verdict = {None: "not measurable", "down": "pass"}.get(result.direction, "pass, but see the note")
             rows.append(("sweep direction", result.direction or "-", "down (ICAO)", verdict))
     unmeasured = sum(reading.shown is None for reading in result.readings)
+    searched = " from {:+.6g} to {:+.6g} kHz off the centre".format(
+        *(round(hz / 1000, 1) for hz in result.spectrum.searched_hz)
+    )
     summary = {
         "breach": f"Breach: {'; '.join(LIMITS[key].name for key in result.breaches)}.",
         "pass": f"No breach; {unmeasured} of {len(LIMITS)} limits could not be checked."
@@ -169,7 +188,7 @@ def _as_text(result: Measurement, ppm: float | None) -> str:
         else "No breach.",
         "not measurable": "No verdict: the sweep could not be measured."
         if unmeasured < len(LIMITS)
-        else "Nothing could be measured: no homing signal was found.",
+        else f"Nothing could be measured: no homing signal was found{'' if result.audio else searched}.",
     }
     return "\n".join(
         [

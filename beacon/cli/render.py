@@ -11,6 +11,7 @@ from beacon.air.profile_file import find_profile, notes
 from beacon.air.report import MAX_TEXT_BYTES, Nature, Report, Status, parse_nature
 from beacon.air.transmitter import CYCLE_FRAMES, Transmitter, raw_sweeps
 from beacon.air.waveform import Modulator
+from beacon.cli.inputs import hz
 from beacon.service.bitfile import read_bits
 from hw.gps.coordinates import parse_latitude, parse_longitude
 from hw.gps.nmea import last_fix
@@ -25,9 +26,9 @@ _MESSAGE_FLAGS = ("id", "status", "lat", "lon", "nmea", "persons", "injured", "n
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("out", metavar="OUT", help="a .wav (audio), .cf32, .cs16, .cu8 or .sigmf-meta file, or - for a pipe")
+    add("out", metavar="OUT", help="a .wav (audio), .cf32, .cs16, .cs8, .cu8 or .sigmf-meta file, or - for a pipe")
     add("--seconds", type=float, metavar="S", help="default: long enough to send everything once")
-    add("--rate", type=float, default=48_000, metavar="HZ", help="samples a second, 8000 to 2400000 (default 48000)")
+    add("--rate", type=hz, default=48_000, metavar="HZ", help="samples a second, 8000 to 2400000 (default 48000)")
     add("--format", choices=FORMATS, help="for a pipe; s16 is audio")
     add("--iq", action="store_true", help="write a .wav as stereo I/Q, not as audio")
     add("--profile", default="rescue", metavar="P", help="a profile's name (default rescue) or TOML file")

@@ -18,7 +18,7 @@ _HANN_BANDWIDTH = 1.5  # bins
 # Coherent detection is right if the quadrature holds no more than its noise, with a margin, and this much of the power.
 _QUADRATURE_MARGIN, _QUADRATURE_SHARE = 1.25, 0.005
 _PEAK_REACH = 2  # bins on each side of a peak that are averaged
-_PLATEAU = 0.8  # the top half's median over its peak: 0.71 for a sine, 1 for a pulse
+_PULSE_EDGES = 0.25  # of a cycle between 10 and 90 % of the swing: a sine has 0.59. Steeper edges ring
 _SIGMAS = 4
 _SWING_VARIANCE = 6  # 24 (a peak has 5 of the 120 bins) × ½ (the real part) × ½ (half the difference of two peaks)
 # How far each cause moves a reading, with a margin. Empirical.
@@ -79,7 +79,11 @@ class MeanCycle:
         if seen.mean() < _LEAST_SEEN:
             return unknown("too little of the tone was recorded", *SHAPE_KEYS)
         cycle = np.interp(np.arange(_BINS), np.flatnonzero(seen), self._sums[seen] / self._counts[seen], period=_BINS)
-        (top, overshoot), (negated_bottom, undershoot) = _top(cycle), _top(-cycle)
+        (peak, plateau), (negated_trough, negated_floor) = _top(cycle), _top(-cycle)
+        between = np.abs(cycle - (plateau - negated_floor) / 2) < 0.4 * (plateau + negated_floor)
+        is_pulse = between.mean() < _PULSE_EDGES
+        top, negated_bottom = (plateau, negated_floor) if is_pulse else (peak, negated_trough)
+        overshoot = abs(peak - plateau) + abs(negated_trough - negated_floor)
         swing, mean = (top + negated_bottom) / 2, max((top - negated_bottom) / 2, 1e-30)
         factor, density = swing / mean, self._density_sum / count
         # Noise near the tone pulls its phase along, so that it adds to the swing and rounds a pulse off.
@@ -87,12 +91,14 @@ class MeanCycle:
         scatter = _SIGMAS * math.sqrt(density * self._rate_hz / count * _SWING_VARIANCE) / mean
         lift = 2 * math.sqrt(self._rectified_sum / count) / mean  # of the troughs, by rectified noise
         error = scatter + factor * (
-            _FACTOR_PER_RAD2 * phase_variance + _FACTOR_PER_OVERSHOOT * (overshoot + undershoot) / mean
+            _FACTOR_PER_RAD2 * phase_variance + _FACTOR_PER_OVERSHOOT * overshoot * is_pulse / mean
         )
+        # Peaks past full modulation may be the ringing of a pulse whose harmonics a narrow recording has cut off.
+        least = factor if is_pulse or factor <= 1 else min(factor, (plateau + negated_floor) / 2 / mean)
         fine = np.interp(np.arange(0, _BINS, 0.1), np.arange(_BINS), cycle, period=_BINS)
         duty = 100 * float((fine > top - swing).mean())
         return [
-            Reading(FACTOR, factor, factor - error, max(factor + error, min(1, factor + error + lift))),
+            Reading(FACTOR, factor, least - error, max(factor + error, min(1, factor + error + lift))),
             Reading.about(
                 DUTY, duty, 0.5 + 100 * (phase_variance + _DUTY_PER_SCATTER * scatter + _DUTY_PER_LIFT * lift)
             ),
@@ -100,8 +106,9 @@ class MeanCycle:
 
 
 def _top(cycle: np.ndarray) -> tuple[float, float]:
-    """The top of a cycle and its overshoot: a pulse's plateau, as an oscilloscope takes it, or else the peak."""
+    """A cycle's peak, and its plateau as an oscilloscope takes it: the level in the middle third of its upper half."""
     peak = float(running_sum(np.tile(cycle, 3), _PEAK_REACH)[_BINS:-_BINS].max()) / (2 * _PEAK_REACH + 1)
-    middle = (cycle.max() + cycle.min()) / 2
-    plateau = float(np.median(cycle[cycle >= middle]))
-    return (plateau, abs(peak - plateau)) if plateau - middle > _PLATEAU * (peak - middle) else (peak, 0.0)
+    upper = cycle >= (cycle.max() + cycle.min()) / 2
+    turns = np.exp(2j * np.pi * np.arange(_BINS) / _BINS)
+    from_middle = np.abs(np.angle(turns * turns[upper].sum().conj())) / (2 * np.pi)  # in cycles
+    return peak, float(cycle[from_middle <= max(upper.mean() / 6, 1 / _BINS)].mean())

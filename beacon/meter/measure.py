@@ -50,10 +50,17 @@ class Measurement:
 
 
 def measure(
-    blocks: Callable[[], Iterable[np.ndarray]], rate_hz: float, audio: bool = False, frequency_hz: float | None = None
+    blocks: Callable[[], Iterable[np.ndarray]],
+    rate_hz: float,
+    audio: bool = False,
+    frequency_hz: float | None = None,
+    near_hz: float | None = None,
 ) -> Measurement:
-    """`blocks()` is called twice, and must give the same samples, at least MIN_S of them, each time."""
-    spectrum = Spectrum(blocks(), rate_hz)
+    """`blocks()` is called twice, and must give the same samples, at least MIN_S of them, each time.
+
+    The carrier is looked for around the offset `near_hz`, or else everywhere.
+    """
+    spectrum = Spectrum(blocks(), rate_hz, near_hz)
     if audio:
         spectrum.carrier_hz = 0.0
     result = Measurement(spectrum, audio, spectrum.count / rate_hz)

@@ -1,16 +1,16 @@
-"""The bench test's recording: some unbroken seconds from a Pluto, at a gain that has settled."""
+"""The bench test's recording: some unbroken seconds from a radio, at a gain that has settled."""
 
 from typing import IO
 
 from hw.host.clock import uptime_s
 from hw.host.errors import DeviceError
-from hw.pluto.receive import PlutoSource
+from hw.live.source import LiveSource
 
 SETTLED_S = 1.2  # a gain that is too low is raised after a second
 PATIENCE_S = 30
 
 
-def record(source: PlutoSource, seconds: float, spool: IO[bytes]) -> int:
+def record(source: LiveSource, seconds: float, spool: IO[bytes]) -> int:
     """Writes complex64, and gives the number of samples. A gap or a change of gain would read as modulation."""
     wanted, settling = round(seconds * source.rate_hz), round(SETTLED_S * source.rate_hz)
     steady, gain_db, end_s = 0, source.gain.wanted_db, uptime_s() + seconds + PATIENCE_S
@@ -25,7 +25,7 @@ def record(source: PlutoSource, seconds: float, spool: IO[bytes]) -> int:
             break
     if spool.tell() // 8 < wanted:
         raise DeviceError(
-            f"the Pluto at {source.name} gave no {seconds:g} s of unbroken samples at one level: "
+            f"the radio at {source.name} gave no {seconds:g} s of unbroken samples at one level: "
             "check its cable, keep it and the beacon still, or give fewer --seconds"
         )
     return wanted

@@ -11,6 +11,8 @@ from beacon.meter.reading import Reading
 
 MASK_HZ = 300  # the rule names no resolution bandwidth
 BIN_HZ = 4
+SEARCH_HZ = 20_000  # on each side of a channel that the user has named
+_MAX_LINES = 64
 _FAR_HZ = 1.25 * CHANNEL_HZ  # a recording must reach this far to speak for the outer zone
 _FLOOR_BINS = 75  # 300 Hz: the noise floor is the median of such bands
 _LINE_RATIO, _LINE_RATIO_IN_ONE_FRAME = 3, 25  # over the floor. Noise reaches ln(bins) in one frame, and 1 in many
@@ -19,6 +21,7 @@ _SPIKE_RATIO = 5  # a spike is this much stronger than any line from 10 to 150 H
 _LINE_HZ, _SURROUNDINGS_HZ = 10, 150
 _SIDEBAND_CENTRE_HZ, _SIDEBAND_REACH_HZ = 1150, 850  # 300 to 2000 Hz from the carrier
 _SIDEBAND_SIGMAS = 3
+_LEAST_SIDEBAND = 0.01  # of the carrier: a modulation factor of 0.2. Less is its phase noise
 _MASK_NOISE_MARGIN = 3  # a band's power is an emission for certain only beyond this many times the noise
 
 
@@ -28,7 +31,7 @@ class Spectrum:
     `power` is the channel's, less noise. `bands` is the power in MASK_HZ around each of `hz`.
     """
 
-    def __init__(self, blocks: Iterable[np.ndarray], rate_hz: float) -> None:
+    def __init__(self, blocks: Iterable[np.ndarray], rate_hz: float, near_hz: float | None = None) -> None:
         half = round(rate_hz / (2 * BIN_HZ))
         window = np.hanning(2 * half + 1)[:-1]
         self.size, self.count, self.bin_hz = 2 * half, 0, rate_hz / (2 * half)
@@ -42,13 +45,16 @@ class Spectrum:
         self._frames = max(1, self.count // half - 1)
         self._powers = np.fft.fftshift(powers) / (self._frames * self.size * (window @ window))
         self._floor = float(np.median(running_sum(self._powers, _FLOOR_BINS // 2)[::_FLOOR_BINS])) / _FLOOR_BINS
+        low_hz, high_hz = (-math.inf, math.inf) if near_hz is None else (near_hz - SEARCH_HZ, near_hz + SEARCH_HZ)
+        self.searched_hz = max(low_hz, -rate_hz / 2), min(high_hz, rate_hz / 2)
+        self._searched = (low_hz <= self.hz) & (self.hz <= high_hz)
         self.carrier_hz, self.spike = self._find_carrier(), 0j
         if self._has_spike():
             self.spike = total / self.count
             self._powers[np.abs(self.hz) <= _SPIKE_HZ / 2] = self._floor
         inside = np.abs(self.hz - self.carrier_hz) < CHANNEL_HZ / 2
         self.power = float((self._powers[inside] - self._floor).sum())
-        self.has_line = self._stands_out(self._powers.max())
+        self.has_line = self._stands_out(self._powers[self._searched].max())
         self.bands = running_sum(self._powers, round(MASK_HZ / 2 / self.bin_hz - 0.5))
 
     def mask(self) -> list[Reading]:
@@ -77,20 +83,38 @@ class Spectrum:
         return abs(self.carrier_hz) > _SPIKE_HZ and bool(is_lone)
 
     def _find_carrier(self) -> float:
-        """The strongest line, unless that is a DC spike: it has no sidebands, and another line stands out."""
-        strongest_hz = float(self.hz[self._powers.argmax()])
-        rest = np.where(np.abs(self.hz) > _SPIKE_HZ, self._powers, self._floor)
-        other_hz = float(self.hz[rest.argmax()])
-        if abs(strongest_hz) > _SPIKE_HZ or abs(other_hz) < 3 * _SPIKE_HZ or not self._stands_out(rest.max()):
-            return strongest_hz
+        """The strongest line, unless it has no sidebands and another has. A DC spike gives way to any other line."""
+        powers = np.where(self._searched, self._powers, 0)
+        strongest_hz = float(self.hz[powers.argmax()])
+        rest = np.where(np.abs(self.hz) > _SPIKE_HZ, self._powers, self._floor) - self._floor
+        sigma = self._floor * math.sqrt(4 * _SIDEBAND_REACH_HZ / self.bin_hz / self._frames)  # of two's difference
 
         def weaker_sideband(hz: float) -> float:
-            centres_hz = (-_SIDEBAND_CENTRE_HZ, _SIDEBAND_CENTRE_HZ)
-            return min((rest - self._floor)[np.abs(self.hz - hz - at) < _SIDEBAND_REACH_HZ].sum() for at in centres_hz)
+            centres_hz = (hz - _SIDEBAND_CENTRE_HZ, hz + _SIDEBAND_CENTRE_HZ)
+            return min(rest[self._within(at_hz, _SIDEBAND_REACH_HZ)].sum() for at_hz in centres_hz)
 
-        sigma = self._floor * math.sqrt(4 * _SIDEBAND_REACH_HZ / self.bin_hz / self._frames)  # of the two's difference
-        is_signal = weaker_sideband(strongest_hz) > weaker_sideband(other_hz) + _SIDEBAND_SIGMAS * sigma
-        return strongest_hz if is_signal else other_hz
+        powers[np.abs(self.hz) <= _SPIKE_HZ] = 0
+        other_hz = float(self.hz[powers.argmax()])
+        if abs(strongest_hz) <= _SPIKE_HZ and abs(other_hz) >= 3 * _SPIKE_HZ and self._stands_out(powers.max()):
+            is_signal = weaker_sideband(strongest_hz) > weaker_sideband(other_hz) + _SIDEBAND_SIGMAS * sigma
+            strongest_hz = strongest_hz if is_signal else other_hz
+        hz = strongest_hz
+        for _ in range(_MAX_LINES):
+            if (
+                weaker_sideband(hz)
+                > _SIDEBAND_SIGMAS * sigma + _LEAST_SIDEBAND * self._powers[self._within(hz, _LINE_HZ)].sum()
+            ):
+                return hz
+            powers[
+                self._within(hz, _SIDEBAND_CENTRE_HZ + _SIDEBAND_REACH_HZ if hz == strongest_hz else _SURROUNDINGS_HZ)
+            ] = 0
+            if not self._stands_out(powers[line := powers.argmax()]):
+                break
+            hz = float(self.hz[line])
+        return strongest_hz
+
+    def _within(self, hz: float, reach_hz: float) -> slice:
+        return slice(np.searchsorted(self.hz, hz - reach_hz, "right"), np.searchsorted(self.hz, hz + reach_hz))
 
     def _zone(self, key: str, from_hz: float, to_hz: float, needed_hz: float) -> Reading:
         """The strongest emission in the zone. Noise can hide one, and part of the zone can only prove a breach."""

@@ -118,7 +118,7 @@ def _rough_end(outward_hz: np.ndarray, steady_hz: float, hidden_hz: float) -> _E
 
 
 def _extrapolate(outward_hz: np.ndarray, nearest: np.ndarray, inward: int, rough: _End, keying_hz: float) -> _End:
-    """A straight line through the tone about 17 and 5 ms off each flyback, carried on for 6 ms. Then a winsorized mean."""
+    """A line through the tone about 17 and 5 ms off each flyback, carried on for 6 ms. Then a winsorized mean."""
     near = outward_hz[nearest]
     far = outward_hz[np.clip(nearest + _INWARD_FRAMES * inward, 0, len(outward_hz) - 1)]
     steps = (near - far) / 2

@@ -50,7 +50,9 @@ class Signal:
             if not config.file:
                 check_uri(config.radio["uri"])
             elif kind_of(str(config.file)) not in ("wav", "sigmf", *RAW):
-                raise ValueError("the file's format is not known: end it in .sigmf-meta, .wav, .cf32, .cs16 or .cu8")
+                raise ValueError(
+                    "the file's format is not known: end it in .sigmf-meta, .wav, .cf32, .cs16, .cs8 or .cu8"
+                )
 
     def source(self, report: Report, rate_hz: float) -> Transmitter | Modulator:
         if self.bits is None:

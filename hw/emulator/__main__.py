@@ -11,6 +11,7 @@ from contextlib import suppress
 from hw.emulator import Air, Emulator
 from hw.emulator.attributes import TX, TX_LO
 from hw.host.errors import warn
+from hw.host.units import hertz
 
 _FAULTS = ("unplug", "plug", "stall", "resume")
 _HELP = f"type {', '.join(_FAULTS)} and a radio's number, or loss DB, or offset HZ"
@@ -47,9 +48,9 @@ def main() -> int:
 
 def _within(low: float, high: float) -> Callable[[str], float]:
     def number(text: str) -> float:
-        if not low <= float(text) <= high:
+        if not low <= hertz(text) <= high:
             raise argparse.ArgumentTypeError(f"use a number from {low:g} to {high:g}")
-        return float(text)
+        return hertz(text)
 
     return number
 

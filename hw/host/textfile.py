@@ -18,6 +18,10 @@ def read_text(path: str | PathLike[str], limit_bytes: int) -> str:
         raise InputError(f"{path}: {error.strerror}; check the path and its rights") from None
     if len(data) > limit_bytes:
         raise InputError(f"{path} is larger than {limit_bytes} bytes: check that it is the right file")
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: object) -> str:
     encoding = _encoding(data)
     if encoding == "utf-8":
         data = _COMMENT.sub(_without_code_page, re.sub(rb"\r+\n|\r", b"\n", data))

@@ -8,25 +8,33 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Capture:
-    """Where a recording goes on after a gap, and when that was."""
+    """A later part of a recording, from `sample` on. `header_bytes` precede it, and `lost` samples are missing."""
 
     sample: int
-    utc_s: float
+    utc_s: float | None = None
+    centre_hz: float | None = None
+    lost: int = 0
+    header_bytes: int = 0
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`encoding` is a numpy type such as '<i2', or '<i3' for 24 bits. A `size` of None runs to the end."""
+    """`encoding` is a numpy type such as '<i2', or '<i3' for 24 bits. A `size` of None runs to the end.
+
+    `bits` is given if the samples do not fill their type. `sound` says whether two channels are sound or I/Q, if known.
+    """
 
     encoding: str
     channels: int
     rate_hz: float | None = None
-    frequency_hz: float | None = None
+    centre_hz: float | None = None
     start: int = 0
     size: int | None = None
     wav: bool = False
     started_utc_s: float | None = None
-    resumptions: tuple[Capture, ...] = ()
+    captures: tuple[Capture, ...] = ()
+    bits: int | None = None
+    sound: bool | None = None
 
     @property
     def width(self) -> int:
@@ -39,7 +47,7 @@ class Layout:
     @property
     def step(self) -> float:
         """The smallest change that an integer sample can show; 0 for floats."""
-        return 0.0 if self.encoding[1] == "f" else 2.0 ** (1 - 8 * self.width)
+        return 0.0 if self.encoding[1] == "f" else 2.0 ** (1 - (self.bits or 8 * self.width))
 
     @property
     def _zero(self) -> float:
@@ -68,4 +76,10 @@ class Layout:
         return values.astype(self.encoding, copy=False).tobytes()
 
 
-RAW = {"cf32": Layout("<f4", 2), "cs16": Layout("<i2", 2), "cu8": Layout("<u1", 2), "s16": Layout("<i2", 1)}
+RAW = {
+    "cf32": Layout("<f4", 2),
+    "cs16": Layout("<i2", 2),
+    "cs8": Layout("<i1", 2),
+    "cu8": Layout("<u1", 2),
+    "s16": Layout("<i2", 1),
+}

@@ -46,9 +46,12 @@ class Quality:
         return bool(flat and np.count_nonzero(np.abs(values) == peak) > 0.1 * len(values))
 
     def _tell_silent(self) -> None:
-        self._tell(f"the input is silent: check the cable and the {'volume and squelch' if self._audio else 'gain'}")
+        cure = "volume and squelch" if self._audio else "gain"
+        self._tell(
+            f"the input is silent: check the cable and the {cure}", again=not self._audio
+        )  # a squelch is no fault
 
-    def _tell(self, text: str) -> None:
-        if text not in self._told or (self._live and self._t - self._told[text] >= 60):
+    def _tell(self, text: str, again: bool = True) -> None:
+        if text not in self._told or (again and self._live and self._t - self._told[text] >= 60):
             self._told[text] = self._t
             self._notify(text)

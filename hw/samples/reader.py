@@ -1,201 +1,244 @@
 """Sample files and pipes, read block by block as complex64 I/Q or float32 audio with a full scale of 1.0."""
 
+import fcntl
 import os
 import select
-import stat
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw.host.errors import InputError, warn
-from hw.samples import sigmf, wav
-from hw.samples.layout import RAW, Layout
+from hw.samples import sniff, stereo, wav
+from hw.samples.layout import Capture
 from hw.samples.quality import Quality
+from hw.samples.recording import Recording, wrong_format
 from hw.samples.stream import Block, PipeClock
-from hw.samples.writer import FORMATS, kind_of
 
 BLOCK_FRAMES = 1 << 17
 PIPE_WAIT_S = 0.1
 SEAMLESS_S = 0.5  # a capture whose time is this close to the one expected simply follows on
-MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e8
+GROWING_S = 8  # of a file that the beacon is still writing, so much is waited for
+_LOOKS, _LOOK_FRAMES = 64, 2048  # spread over a stereo file, which may start with silence
+
+
+@dataclass(frozen=True)
+class Part:
+    """Samples that follow each other in a file, `start_s` after it began. `gap_s` is as in a Block."""
+
+    byte: int
+    count: int
+    start_s: float
+    gap_s: float | None
+    centre_hz: float | None
 
 
 class Samples:
-    """An open file or pipe. `total` counts a file's samples. `notify` gets a line for each flaw of the input."""
+    """An open file or pipe. `total` counts a file's samples. `notify` gets a line for each flaw of the input.
 
-    def __init__(self, path: str, rate_hz: float | None, format: str | None, audio: bool) -> None:
-        self.name = "standard input" if path == "-" else path
-        self.notify: Callable[[str], None] = warn
-        kind, layout = kind_of(path), RAW.get(format or kind_of(path))
-        if kind == "sigmf":
-            data_path, layout = sigmf.read_meta(path)
-            path = str(data_path)
-        elif path == "-" and os.isatty(0):
-            raise InputError("standard input is a terminal: pipe samples into it, or name a file")
-        self._file = open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-")  # noqa: SIM115
-        self._ahead = b""
+    `taken` says what its header and its name have told. `frequency_hz` is the channel, which begins as the centre.
+    """
+
+    def __init__(
+        self, path: str, rate_hz: float | None, format: str | None, audio: bool, notify: Callable[[str], None]
+    ) -> None:
+        self.notify = notify
+        self._recording = recording = Recording(path, rate_hz, format, notify)
+        self._file, self._layout, self.name, self.taken = (
+            recording.file,
+            recording.layout,
+            recording.name,
+            recording.taken,
+        )
+        self.rate_hz: float = recording.layout.rate_hz or 0
+        self.frequency_hz = self.centre_hz = self._layout.centre_hz
+        self.started_utc_s = self._layout.started_utc_s
         try:
-            self._open(layout, kind, rate_hz, audio)
+            self.parts = [] if recording.is_pipe else self._parts(self._size())
+            self.total = None if recording.is_pipe else sum(part.count for part in self.parts)
+            self.audio, self._mix = audio or self._layout.channels == 1 or bool(self._layout.sound), (0.5, 0.5)
+            self.may_be_sound = self._layout.wav and self._layout.sound is None
+            if self._layout.channels == 2 and (self.audio or self.may_be_sound):
+                is_sound, self._mix = stereo.judge(self._looks(), self.rate_hz)
+                self.audio |= is_sound
         except BaseException:
             self.close()
             raise
 
-    def _open(self, layout: Layout | None, kind: str, rate_hz: float | None, audio: bool) -> None:
-        status = os.fstat(self._file.fileno())
-        self._pipe = not stat.S_ISREG(status.st_mode)
-        if not (magic := self._peek(12)):
-            raise InputError(f"{self.name} is empty: check the program that made it")
-        if kind != "sigmf" and (wav.is_wav(magic) or (kind == "wav" and not layout)):
-            try:
-                layout = wav.read_header(self._read)
-            except ValueError as error:
-                raise InputError(f"{self.name} {error}") from None
-        elif layout is None:
-            raise InputError(
-                f"the format of {self.name} is not known: give --format {'|'.join(FORMATS)}, "
-                "or use a .cf32, .cs16, .cu8, .wav, .sigmf-meta or .sigmf-data file"
-            )
-        self._layout = layout if self._pipe else self._fit(layout, status.st_size)
-        self.rate_hz = self._settle_rate(rate_hz)
-        self.frequency_hz, self.started_utc_s = layout.frequency_hz, layout.started_utc_s
-        self.total = None if self._pipe else (self._layout.size or 0) // layout.frame_bytes
-        self.audio = audio or layout.channels == 1
-        self._polarity = 1.0
-        if layout.channels == 2 and (audio or layout.wav):
-            self._compare_channels()
+    def set_centre(self, centre_hz: float) -> None:
+        """Override the first capture's centre. The later ones keep their distance from it."""
+        shift_hz = centre_hz - (self.centre_hz or 0)
+        self.parts = [replace(part, centre_hz=part.centre_hz and part.centre_hz + shift_hz) for part in self.parts]
+        self.frequency_hz = self.centre_hz = centre_hz
 
-    def _fit(self, layout: Layout, file_bytes: int) -> Layout:
-        """Make the layout's size what the file really holds, and go to its start."""
+    def stream(self) -> Iterator[Block]:
+        """Every sample, once, with its time."""
+        if self.total is None:
+            clock = PipeClock(self.rate_hz)
+            for samples in self.blocks(idle=True):
+                yield from clock.date(samples)
+            yield from clock.finish()
+            return
+        quality = self._quality()
+        for part in self.parts:
+            count = 0
+            for samples in self._decode(self._file_pieces(part), quality):
+                gap_s, count = None if count else part.gap_s, count + len(samples)
+                yield Block(samples, part.start_s + count / self.rate_hz, gap_s, part.centre_hz)
+        self._finish(quality)
+
+    def blocks(self, idle: bool = False, parts: list[Part] | None = None) -> Iterator[NDArray[Any]]:
+        """The samples alone, of all `parts` or of those given. With `idle`, a stalled pipe gives empty blocks."""
+        quality, count = self._quality(), 0
+        if self.total is None:
+            pieces = self._pipe_pieces()
+        else:
+            pieces = (piece for part in parts or self.parts for piece in self._file_pieces(part))
+        for samples in self._decode(pieces, quality):
+            count += len(samples)
+            if len(samples) or idle:
+                yield samples
+        if not count:
+            raise self._empty()
+        self._finish(quality)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _empty(self) -> InputError:
+        return InputError(f"{self.name} is empty, it holds no samples: check the program that made it")
+
+    def _size(self) -> int:
+        """The bytes of samples that the file really holds, whatever its header claims."""
+        layout, file_bytes = self._layout, self._grown_bytes()
         size = held = max(0, file_bytes - layout.start)
         if layout.size is not None and layout.size <= held:
             end = layout.start + layout.size + layout.size % 2
             more = layout.wav and end + 8 <= file_bytes
             if not more or wav.is_chunk(os.pread(self._file.fileno(), 8, end), file_bytes - end):
                 size = layout.size
-        if size < layout.frame_bytes:
-            raise InputError(f"{self.name} is empty, it holds no samples: check the program that made it")
-        if layout.wav and size != layout.size:
-            warn(f"{self.name} is cut short, or its header was left unfinished: reading all that it holds")
-        self._file.seek(layout.start)
-        self._ahead = b""
-        return replace(layout, size=size)
+        if size >= layout.frame_bytes and layout.wav and size != layout.size and not self._recording.decoded:
+            self.notify(f"{self.name} is cut short, or its header was left unfinished: reading all that it holds")
+        return size
 
-    def _settle_rate(self, given_hz: float | None) -> float:
-        rate_hz = self._layout.rate_hz or given_hz
-        if rate_hz is None:
-            raise InputError(f"{self.name} does not state its sample rate: give --rate HZ")
-        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-            raise InputError(f"a sample rate of {rate_hz:g} is out of range: give it in samples a second, as in 48000")
-        if given_hz not in (None, rate_hz):
-            warn(f"{self.name} states a sample rate of {rate_hz:.10g}: --rate is ignored")
-        return float(rate_hz)
+    def _grown_bytes(self) -> int:
+        """The file's size, once it is long enough to hold a frame or has stopped growing. Our writers lock a file."""
+        descriptor, wanted = self._file.fileno(), GROWING_S * self.rate_hz * self._layout.frame_bytes
+        size, grew_s, told = os.fstat(descriptor).st_size, time.monotonic(), False
+        while size < wanted and time.monotonic() - grew_s < 1 and _is_locked(descriptor):
+            time.sleep(0.1)
+            if (now := os.fstat(descriptor).st_size) > size:
+                if not told:
+                    self.notify(f"{self.name} is still being written: waiting for {GROWING_S} s of it")
+                size, grew_s, told = now, time.monotonic(), True
+        return size
 
-    def _compare_channels(self) -> None:
-        """I and Q are uncorrelated unless a carrier stands at 0 Hz, and that shows as a mean."""
+    def _parts(self, size: int) -> list[Part]:
+        layout, frame = self._layout, self._layout.frame_bytes
+        parts: list[Part] = []
+        byte, end, end_s, centre_hz, gap_s = layout.start, layout.start + size, 0.0, layout.centre_hz, None
+        sample, origin_utc_s = 0, layout.started_utc_s
+        for following in (*layout.captures, Capture(2**62)):
+            if count := max(0, min(following.sample - sample, (end - byte) // frame)):
+                parts.append(Part(byte, count, end_s, gap_s if parts else None, centre_hz))
+                byte, sample, end_s, gap_s = byte + count * frame, sample + count, end_s + count / self.rate_hz, None
+            byte += following.header_bytes
+            jump_s = following.lost / self.rate_hz
+            if following.utc_s is not None:
+                origin_utc_s = following.utc_s - end_s - jump_s if origin_utc_s is None else origin_utc_s
+                jump_s = (
+                    dated_s
+                    if abs((dated_s := following.utc_s - origin_utc_s - end_s) - jump_s) > SEAMLESS_S
+                    else jump_s
+                )
+            if jump_s or following.centre_hz not in (None, centre_hz):
+                end_s, gap_s, centre_hz = (
+                    end_s + jump_s,
+                    (gap_s or 0) + max(jump_s, 0),
+                    following.centre_hz or centre_hz,
+                )
+        if not parts:
+            raise self._empty()
+        self._recording.ahead = bytes(max(0, end - byte))  # part of a sample
+        return parts
+
+    def _looks(self) -> NDArray[np.float32]:
+        """By [piece, frame, channel]: from all through a file, or a pipe's first half second."""
         frame = self._layout.frame_bytes
         if self.total is None:
-            data = self._peek(frame * min(int(self.rate_hz / 2), BLOCK_FRAMES))
-        else:  # look all through the file: it may start with silence
-            starts = range(0, self.total, max(512, self.total // 128))
-            sizes = ((min(512, self.total - n) * frame, self._layout.start + n * frame) for n in starts)
-            data = b"".join(os.pread(self._file.fileno(), *span) for span in sizes)
-        values = self._layout.decode(np.frombuffer(bytearray(data[: len(data) // frame * frame]), np.uint8))
-        pairs = values.reshape(-1, 2)
-        left, right = pairs[np.isfinite(pairs).all(axis=1)].T.astype(float)
-        if not right.any():
-            return
-        carrier = left.mean() ** 2 + right.mean() ** 2 > 0.5 * (left.var() + right.var())
-        covariance = np.mean(left * right) - left.mean() * right.mean()
-        alike = covariance**2 > 0.8 * left.var() * right.var()
-        self.audio |= bool(np.array_equal(left, right) or (alike and not carrier))
-        self._polarity = -1.0 if covariance < 0 else 1.0
+            pieces = [self._recording.peek(frame * min(int(self.rate_hz / 2), BLOCK_FRAMES))]
+        else:
+            first, count = self.parts[0], min(_LOOK_FRAMES, self.parts[0].count)
+            starts = range(0, first.count - count + 1, max(count, first.count // _LOOKS))
+            pieces = [os.pread(self._file.fileno(), count * frame, first.byte + start * frame) for start in starts]
+        data = b"".join(piece[: len(piece) // frame * frame] for piece in pieces)
+        return self._layout.decode(np.frombuffer(bytearray(data), np.uint8)).reshape(len(pieces), -1, 2)
 
-    def stream(self) -> Iterator[Block]:
-        """Every sample, once, with its time."""
-        if not self._pipe:
-            yield from self._recorded()
-            return
-        clock = PipeClock(self.rate_hz)
-        for samples in self.blocks(idle=True):
-            yield from clock.date(samples)
-        yield from clock.finish()
+    def _quality(self) -> Quality:
+        return Quality(self.rate_hz, self._layout.step, self.audio, self.total is None, lambda text: self.notify(text))
 
-    def _recorded(self) -> Iterator[Block]:
-        later = sorted(self._layout.resumptions, key=lambda capture: -capture.sample)
-        count, end_s, gap_s, origin_utc_s = 0, 0.0, None, self.started_utc_s
-        for samples in self.blocks():
-            while len(samples):
-                while later and later[-1].sample <= count:
-                    utc_s = later.pop().utc_s
-                    origin_utc_s = utc_s - end_s if origin_utc_s is None else origin_utc_s
-                    if abs(jump_s := utc_s - origin_utc_s - end_s) > SEAMLESS_S:
-                        end_s, gap_s = end_s + jump_s, max(jump_s, 0)
-                size = min(len(samples), later[-1].sample - count) if later else len(samples)
-                count, end_s = count + size, end_s + size / self.rate_hz
-                yield Block(samples[:size], end_s, gap_s)
-                samples, gap_s = samples[size:], None
+    def _decode(self, pieces: Iterator[NDArray[np.uint8]], quality: Quality) -> Iterator[NDArray[Any]]:
+        layout = self._layout
+        for data in pieces:
+            values = layout.decode(data)
+            if len(data):
+                quality.check(values, len(data) // layout.frame_bytes)
+            if not self.audio:
+                yield values.view(np.complex64)
+            else:
+                yield values if layout.channels == 1 else self._mix[0] * values[::2] + self._mix[1] * values[1::2]
 
-    def blocks(self, idle: bool = False) -> Iterator[NDArray[Any]]:
-        """Every sample, once. With `idle`, a stalled pipe gives empty blocks, so that the caller stays awake."""
-        layout, count = self._layout, 0
-        quality = Quality(self.rate_hz, layout.step, self.audio, self._pipe, lambda text: self.notify(text))
-        with self._file:
-            for data in self._pieces():
-                values = layout.decode(data)
-                if len(data):
-                    count += len(data) // layout.frame_bytes
-                    quality.check(values, len(data) // layout.frame_bytes)
-                elif not idle:
-                    continue
-                if not self.audio:
-                    yield values.view(np.complex64)
-                else:
-                    yield values if layout.channels == 1 else (values[::2] + self._polarity * values[1::2]) / 2
-        if not count:
-            raise InputError(f"{self.name} is empty, it holds no samples: check the program that made it")
-        if self._ahead:
-            self.notify(f"{self.name} is cut short in the middle of a sample: the rest was read; check --format")
+    def _finish(self, quality: Quality) -> None:
+        if self._recording.ahead:
+            cure = "; check --format" * bool(self._recording.raw_format)
+            self.notify(f"{self.name} is cut short in the middle of a sample: the rest was read{cure}")
         quality.finish()
 
-    def _pieces(self) -> Iterator[NDArray[np.uint8]]:
-        """Whole frames: large pieces of a file, and from a pipe whatever comes within PIPE_WAIT_S."""
+    def _file_pieces(self, part: Part) -> Iterator[NDArray[np.uint8]]:
         frame = self._layout.frame_bytes
-        left = float("inf") if self._pipe else self._layout.size or 0
-        while left:
-            data = np.empty(int(min(left, BLOCK_FRAMES * frame + len(self._ahead))), np.uint8)
-            filled, deadline = len(self._ahead), time.monotonic() + PIPE_WAIT_S
-            data[:filled] = np.frombuffer(self._ahead, np.uint8)
-            while left and filled < len(data):
+        for start in range(0, part.count, BLOCK_FRAMES):
+            data = np.empty(min(BLOCK_FRAMES, part.count - start) * frame, np.uint8)
+            if (got := os.preadv(self._file.fileno(), [data.data], part.byte + start * frame)) < frame:
+                return  # it has shrunk meanwhile
+            yield data[: got // frame * frame]
+
+    def _pipe_pieces(self) -> Iterator[NDArray[np.uint8]]:
+        """Whole frames: whatever comes within PIPE_WAIT_S."""
+        frame, recording, is_open = self._layout.frame_bytes, self._recording, True
+        unchecked = recording.raw_format
+        while is_open:
+            data = np.empty(BLOCK_FRAMES * frame + len(recording.ahead), np.uint8)
+            filled, deadline = len(recording.ahead), time.monotonic() + PIPE_WAIT_S
+            data[:filled] = np.frombuffer(recording.ahead, np.uint8)
+            while is_open and filled < len(data):
                 wait_s = deadline - time.monotonic()
-                if self._pipe and (wait_s <= 0 or not select.select([self._file], [], [], wait_s)[0]):
+                if wait_s <= 0 or not select.select([self._file], [], [], wait_s)[0]:
                     break
                 got = self._file.readinto(data[filled:].data) or 0
-                filled, left = filled + got, left - got if got else 0
+                filled, is_open = filled + got, got > 0
             whole = filled // frame * frame
-            self._ahead = data[whole:filled].tobytes()
+            recording.ahead = data[whole:filled].tobytes()
+            if unchecked and whole >= sniff.LEAST_BYTES:
+                if other := sniff.other_format(data[: min(whole, 1 << 16)].tobytes(), unchecked):
+                    self.notify(f"{self.name} seems to hold {wrong_format(unchecked, other)}")
+                unchecked = None
             yield data[:whole]
 
-    def _peek(self, count: int) -> bytes:
-        while len(self._ahead) < count and (more := self._file.read(count - len(self._ahead))):
-            self._ahead += more
-        return self._ahead[:count]
 
-    def _read(self, count: int) -> bytes:
-        data = self._peek(count)
-        self._ahead = self._ahead[count:]
-        return data
-
-    def close(self) -> None:
-        """Needed only when `blocks` is not read to its end."""
-        self._file.close()
+def _is_locked(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+    except OSError as error:  # some file systems have no locks
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def open_samples(
     path: str | os.PathLike[str], *, rate_hz: float | None = None, format: str | None = None, audio: bool = False
 ) -> Samples:
     """Open a file, or standard input for '-'. Raises InputError, or OSError for a file that cannot be opened."""
-    return Samples(os.fspath(path), rate_hz, format, audio)
+    return Samples(os.fspath(path), rate_hz, format, audio, warn)

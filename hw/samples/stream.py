@@ -21,11 +21,13 @@ class Block:
 
     `gap_s` is None if the samples follow on from those before, and otherwise the time that is missing in between.
     A stalled source gives blocks without samples, and their `gap_s` is None until the stall counts as a gap.
+    `centre_hz` is given by a recording that knows it, and changes only at a gap.
     """
 
     samples: NDArray[Any]
     end_s: float
     gap_s: float | None = None
+    centre_hz: float | None = None
 
 
 class Source(Protocol):
@@ -34,7 +36,8 @@ class Source(Protocol):
     name: str
     rate_hz: float
     audio: bool
-    frequency_hz: float | None
+    frequency_hz: float | None  # the channel
+    centre_hz: float | None
     total: int | None
     started_utc_s: float | None
     notify: Callable[[str], None]

@@ -1,7 +1,9 @@
 """Writes sample files and pipes."""
 
+import fcntl
 import os
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, BinaryIO, Self
 
@@ -11,16 +13,16 @@ from numpy.typing import NDArray
 from hw.host.errors import InputError
 from hw.samples import sigmf, wav
 from hw.samples.layout import RAW, Capture, Layout
+from hw.samples.names import extension
 
 FORMATS = tuple(RAW)
 
 
 def kind_of(path: str) -> str:
     """The file's extension, with both of SigMF's as 'sigmf'."""
-    extension = os.path.splitext(path)[1][1:].lower()
-    if extension == "sigmf":
-        raise InputError(f"{path} names a SigMF archive: use a .sigmf-meta file ('tar xf' unpacks an archive)")
-    return "sigmf" if extension in ("sigmf-meta", "sigmf-data") else extension
+    if (kind := extension(path)) == "sigmf":
+        raise InputError(f"{path} names a SigMF archive, which cannot be written: use a .sigmf-meta file")
+    return "sigmf" if kind in sigmf.EXTENSIONS else kind
 
 
 class SampleWriter:
@@ -41,7 +43,7 @@ class SampleWriter:
     ) -> None:
         path = os.fspath(path)
         layout = _choose(path, format, audio)
-        self._layout = layout = replace(layout, rate_hz=rate_hz, frequency_hz=frequency_hz, started_utc_s=started_utc_s)
+        self._layout = layout = replace(layout, rate_hz=rate_hz, centre_hz=frequency_hz, started_utc_s=started_utc_s)
         if not 0 < rate_hz < 1e9 or (layout.wav and rate_hz % 1):
             raise InputError(f"{path} cannot have a sample rate of {rate_hz:.10g}: use a whole number such as 48000")
         self._detector = _Detector(rate_hz)
@@ -52,6 +54,9 @@ class SampleWriter:
             path = str(data_path)
         self._own = path != "-"
         self._file: BinaryIO = open(path, "wb") if self._own else sys.stdout.buffer  # noqa: SIM115
+        if self._own:
+            with suppress(OSError):  # so that a reader can tell that more is to come
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if layout.wav:
             self._file.write(wav.header(layout.channels, int(rate_hz), None))
 
@@ -61,10 +66,11 @@ class SampleWriter:
         else:
             self._put(self._detector.feed(block) if np.iscomplexobj(block) else np.asarray(block, np.float32))
 
-    def resume(self, utc_s: float) -> None:
+    def resume(self, utc_s: float | None, centre_hz: float | None = None) -> None:
         """For SigMF: the next sample comes after a gap, and was on the air at that time."""
+        centre_hz = centre_hz or self._layout.centre_hz
         if sample := self._size // self._layout.frame_bytes:
-            self._layout = replace(self._layout, resumptions=(*self._layout.resumptions, Capture(sample, utc_s)))
+            self._layout = replace(self._layout, captures=(*self._layout.captures, Capture(sample, utc_s, centre_hz)))
         else:
             self._layout = replace(self._layout, started_utc_s=utc_s)
         self._write_meta()
@@ -109,7 +115,7 @@ def _choose(path: str, format: str | None, audio: bool) -> Layout:
     if (layout := RAW.get(format or kind)) is None:
         raise InputError(
             f"the format to write to {path} is not known: give --format {'|'.join(FORMATS)}, "
-            "or name a .cf32, .cs16, .cu8, .wav or .sigmf-meta file"
+            "or name a .cf32, .cs16, .cs8, .cu8, .wav or .sigmf-meta file"
         )
     if audio and layout.channels == 2:
         raise InputError(f"{format or kind} holds I/Q, not audio: name a .wav file, or give --format s16")

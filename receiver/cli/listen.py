@@ -5,34 +5,42 @@ import contextlib
 import re
 import signal
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
-from hw.host.errors import from_user, warn
+from beacon.cli.inputs import (
+    SOURCES,
+    add_input_arguments,
+    band,
+    is_radio,
+    open_radio,
+    open_recording,
+    picked_channel_hz,
+)
+from hw.host.errors import InputError, from_user, warn
 from hw.host.relay import relayed_stderr
 from hw.host.systemd import notify
+from hw.samples.reader import Samples
 from hw.samples.stream import Source
-from hw.samples.writer import FORMATS
-from receiver.cli.sources import open_source
 from receiver.cli.wiring import open_outputs
+from receiver.frontend.carrier_search import SPAN_HZ
+from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.wording import NOTATIONS
+from receiver.pipeline import Listener, Receiver
 from receiver.search.scene import Scene
+from receiver.wideband import WidebandReceiver
 
-if TYPE_CHECKING:
-    from receiver.paper.receiver import PaperReceiver
-    from receiver.pipeline import Receiver
+DEFAULT_FREQUENCY_HZ = 121_500_000
+_REACH_HZ = round(SPAN_HZ, -3)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # or '--position -33.9,18.4' is taken for two flags
-    parser.add_argument("source", metavar="SOURCE", help="a file, - for a pipe, or a Pluto: usb: or ip:HOST[:PORT]")
-    add = parser.add_argument_group("input").add_argument
-    add("--rate", type=float, metavar="HZ", help="samples a second, for raw files and pipes")
-    add("--format", choices=FORMATS, type=str.lower, help="for pipes; s16 is mono audio")
-    add("--audio", action="store_true", help="a stereo file holds sound, not I/Q")
-    add("--frequency", type=float, metavar="HZ", help="the channel; a Pluto tunes to it (default 121.5e6)")
+    parser.add_argument("source", metavar="SOURCE", help=SOURCES)
+    add_input_arguments(parser, "the channel; a radio tunes to it (default 121.5M), and a file is searched only there")
+    add = parser.add_argument_group("decoding").add_argument
     add("--profile", default="rescue", metavar="P", help="a profile's name or file (default rescue)")
     add("--detector", choices=("trellis", "lls", "dpll"), type=str.lower, default="trellis", help="default trellis")
     own = parser.add_argument_group("your own position, for distance and bearing")
@@ -54,21 +62,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
-    with relayed_stderr() as stderr, contextlib.closing(open_source(args)) as source:
-        receiver, outputs = _receiver(args, source), Fanout(source)
+    with relayed_stderr() as stderr, contextlib.closing(_open_source(args)) as source:
+        channel_hz = picked_channel_hz(args, source) if isinstance(source, Samples) else None
+        receiver, outputs = _receiver(args, source, channel_hz), Fanout(source)
         with _on_signals(outputs.stop), contextlib.closing(outputs):
             open_outputs(args, source, outputs, stderr)
             _receive(source, receiver, outputs)
         if not outputs.scene.swept:
-            warn(_nothing(args, source, outputs.scene))
+            warn(_nothing(args, source, outputs.scene, channel_hz))
     return int(outputs.failed)
 
 
-def _receive(source: Source, receiver: "Receiver | PaperReceiver", outputs: Fanout) -> None:
+def _receive(source: Source, receiver: Listener, outputs: Fanout) -> None:
     notify("READY=1")
     for block in source.stream():
         if block.gap_s is not None:  # a gap's length is known only once samples come again
             outputs.publish(receiver.gap(block.gap_s) if len(block.samples) else receiver.flush())
+        if isinstance(receiver, WidebandReceiver) and block.centre_hz and source.centre_hz:
+            receiver.retune(block.centre_hz - source.centre_hz)
         outputs.advance(block, receiver.feed(block.samples) if len(block.samples) else [])
         notify("WATCHDOG=1")
         if outputs.scene.interrupted:
@@ -76,26 +87,49 @@ def _receive(source: Source, receiver: "Receiver | PaperReceiver", outputs: Fano
     outputs.publish(receiver.flush())
 
 
-def _nothing(args: argparse.Namespace, source: Source, scene: Scene) -> str:
-    what = "no sweep" if scene.in_order() else "nothing"
-    text = f"{what} was heard in {scene.t:.1f} s of {'audio' if source.audio else 'I/Q'}"
-    if not source.audio and args.source.lower().endswith(".wav"):
-        return f"{text}; if this stereo file holds sound, give --audio"
-    return f"{text}; the sweep must be AM on a carrier" if args.raw and not source.audio else text
+def _open_source(args: argparse.Namespace) -> Source:
+    if is_radio(args.source):
+        return open_radio(args, args.source, args.frequency or DEFAULT_FREQUENCY_HZ)
+    source = open_recording(args, args.source)
+    if not MIN_RATE_HZ <= source.rate_hz <= MAX_RATE_HZ:
+        source.close()
+        raise InputError(f"a sample rate of {source.rate_hz:g} cannot be decoded: use 8000 to 20 million a second")
+    return source
 
 
-def _receiver(args: argparse.Namespace, source: Source) -> "Receiver | PaperReceiver":
-    if (args.profile.strip().lower(), args.detector, args.raw) == ("rescue", "trellis", False):
-        from receiver.pipeline import Receiver
+def _receiver(args: argparse.Namespace, source: Source, channel_hz: float | None) -> Listener:
+    make: Callable[[float], Listener] = partial(Receiver, audio=source.audio)
+    if (args.profile.strip().lower(), args.detector, args.raw) != ("rescue", "trellis", False):
+        from beacon.air.profile_file import find_profile
+        from hw.host.textfile import read_text
+        from receiver.paper.receiver import PaperReceiver
 
-        return Receiver(source.rate_hz, audio=source.audio)
-    from beacon.air.profile_file import find_profile
-    from hw.host.textfile import read_text
-    from receiver.paper.receiver import PaperReceiver
+        with from_user():
+            profile = find_profile(args.profile, read_text)
+        make = partial(PaperReceiver, profile=profile, detector=args.detector, audio=source.audio, raw=args.raw)
+    if source.audio or not isinstance(source, Samples):
+        return make(source.rate_hz)
+    return WidebandReceiver(make, source.rate_hz, channel_hz and channel_hz - (source.centre_hz or 0))
 
-    with from_user():
-        profile = find_profile(args.profile, read_text)
-    return PaperReceiver(source.rate_hz, profile, args.detector, audio=source.audio, raw=args.raw)
+
+def _nothing(args: argparse.Namespace, source: Source, scene: Scene, channel_hz: float | None) -> str:
+    """What was searched, and what else the user might try."""
+    text = f"{'no sweep' if scene.in_order() else 'nothing'} was heard in {scene.t:.1f} s of "
+    if source.audio:
+        return text + "audio"
+    if not isinstance(source, Samples):
+        return text + f"I/Q, from {band(source.centre_hz, _REACH_HZ)}"
+    if channel_hz:
+        text += f"I/Q, from {band(channel_hz, min(_REACH_HZ, source.rate_hz / 2))}"
+        text += "; leave out --frequency to search all of it"
+    else:
+        text += f"I/Q, from {band(source.centre_hz, source.rate_hz / 2)}"
+        if source.rate_hz > 2 * SPAN_HZ:
+            flags = "--frequency" if source.centre_hz else "--centre and --frequency"
+            text += f"; over 20 kHz from the centre, a beacon below 35 dB-Hz needs {flags}"
+    if source.may_be_sound and source.rate_hz <= 96_000:
+        text += "; if this stereo file holds sound, give --audio"
+    return text + "; the sweep must be AM on a carrier" * args.raw
 
 
 @contextlib.contextmanager

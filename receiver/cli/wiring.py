@@ -36,7 +36,7 @@ def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stde
     if args.log:
         from receiver.outputs.log import Log
 
-        add(Log(scene, args.log, source.name, source.frequency_hz))
+        add(Log(scene, args.log, source.name, source.frequency_hz, source.centre_hz))
     if args.record:
         from receiver.outputs.record import Record
 

@@ -72,7 +72,7 @@ class Channelizer:
         yield from self._fill(np.zeros(self.size, self._dtype))
 
     def _start(self, tick: int) -> tuple[int, int]:
-        """Where a spectrum starts, at tick·TICK_S − FADE_S = (4·tick − 1)/5 s: whole samples, and fifths of a sample."""
+        """Where a spectrum starts, at tick·TICK_S − FADE_S = (4·tick − 1)/5 s: whole samples, and fifths."""
         return divmod((4 * tick - 1) * self.size, 5)
 
     def _fill(self, samples: np.ndarray) -> Iterator[Spectrum]:

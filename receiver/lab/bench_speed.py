@@ -13,7 +13,7 @@ from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter
 from hw.samples.writer import SampleWriter
 from receiver.frontend.dsp import phasor
-from receiver.lab import clips, peers
+from receiver.lab import clips, others, peers
 from receiver.lab.channel import BEACON_POWER, airband_audio, noise
 
 _RATE_HZ = 576_000
@@ -49,12 +49,34 @@ def measure() -> Iterator[tuple[str, str]]:
         ):
             _write(path, beacons, cn0_dbhz)
             yield f"Listen at 576 kS/s, {label}", _speed([*listen, str(path)])
+        yield from _wide(folder / "wide_121.2M_2400k.cu8")
         render = [sys.executable, "-m", "beacon", "render", "-", "--format", "cf32", "--rate", str(_RATE_HZ)]
         yield "Render 576 kS/s", _speed([*render, "--seconds", str(_SECONDS)])
         cycle = path.read_bytes()[: 4 * round(_CYCLE_S * _RATE_HZ)]
         for minutes in (10, 100):
             _, megabytes = _cost([*listen, "-", "--format", "cs16"], [cycle] * round(minutes * 60 / _CYCLE_S))
             yield f"Peak memory, {minutes} minutes at 576 kS/s", f"{megabytes:.0f} MB"
+
+
+def _wide(path: Path) -> Iterator[tuple[str, str]]:
+    """An RTL-SDR's capture of the airband: our beacon 300 kHz off the centre, two voices and twenty spurs."""
+    rate_hz, rng = 2_400_000, np.random.default_rng(1)
+    beacon, voice = Transmitter(Report(id="B", lat=1, lon=1), rate_hz), others.voice(rng, _CYCLE_S, 8000)
+    lines_hz, tenth = 10 * rng.integers(-110_000, 110_000, 22), np.arange(rate_hz // 10) / rate_hz
+    spurs = sum(100 * phasor(hz * tenth) for hz in lines_hz[2:])
+    with SampleWriter(path, rate_hz) as out:
+        for start_s in np.arange(0, _CYCLE_S, 0.1):
+            speech = 1 + 0.8 * np.interp(8000 * (start_s + tenth), np.arange(len(voice)), voice)
+            samples = spurs + 300 * speech * (phasor(lines_hz[0] * tenth) + phasor(lines_hz[1] * tenth))
+            samples += beacon.read(len(tenth)) * phasor(3e5 * tenth) * (10**3.5 / BEACON_POWER) ** 0.5
+            out.write((samples + noise(rng, len(tenth), rate_hz)) / 15_000)
+    cycle = path.read_bytes()
+    for minutes in (1, 10):
+        with open(path, "wb") as file:
+            file.writelines([cycle] * (count := round(minutes * 60 / _CYCLE_S)))
+        cpu_s, megabytes = _cost([*_LISTEN, str(path)])
+        yield f"Search {minutes} minutes at 2.4 MS/s", f"{count * _CYCLE_S / cpu_s:.0f} × real time, {megabytes:.0f} MB"
+    path.unlink()
 
 
 def _write(path: Path, beacons: int, cn0_dbhz: float) -> None:

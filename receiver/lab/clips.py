@@ -1,7 +1,6 @@
 """Seeded recordings for tests and benchmarks. The receiver gets their samples and rate, and nothing else."""
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
@@ -10,13 +9,9 @@ from beacon.air.report import Nature, Report
 from beacon.air.transmitter import Transmitter
 from receiver.events import Event, Message
 from receiver.lab.channel import BEACON_POWER, Channel, Conditions, noise
+from receiver.pipeline import Listener
 
 RATE_HZ = 24_000
-
-
-class Listener(Protocol):
-    def feed(self, samples: np.ndarray) -> list[Event]: ...
-    def flush(self) -> list[Event]: ...
 
 
 def random_report(rng: np.random.Generator) -> Report:

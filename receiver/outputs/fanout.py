@@ -49,6 +49,7 @@ class Fanout:
         t = self._samples / self._source.rate_hz
         if len(block.samples):
             self.scene.date(t, block.end_s)
+            self.scene.centre_hz = block.centre_hz
         self.publish(events)
         self.scene.t = t
         for output in self.outputs:

@@ -24,7 +24,9 @@ PATIENCE_S = 5.0
 class Log(Output):
     vital = True
 
-    def __init__(self, scene: Scene, path: str, source: str, frequency_hz: float | None) -> None:
+    def __init__(
+        self, scene: Scene, path: str, source: str, frequency_hz: float | None, centre_hz: float | None = None
+    ) -> None:
         if os.path.isfile(path):
             with contextlib.suppress(OSError), open(path, "rb") as file:
                 start = file.read(1 << 16).removeprefix(codecs.BOM_UTF8).strip(b"\0\r\n").split(b"\n")[0][:10]
@@ -32,6 +34,8 @@ class Log(Output):
                     raise InputError(f"{path} is not a log of this program: give --log another name")
         self.name, self._scene = f"--log {path}", scene
         self._start = {"event": "start", "t": 0.0, "source": source, "frequency_hz": frequency_hz}
+        if centre_hz not in (None, frequency_hz):
+            self._start["centre_hz"] = centre_hz
         self._file, self._worker = _File(path), Worker(HELD_BYTES)
         self._signals: dict[int, Signal] = {}
         self._synced_s = -SYNC_EVERY_S

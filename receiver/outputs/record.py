@@ -37,7 +37,7 @@ class Record(Output):
             source.rate_hz,
             format=format if (format == "s16") == source.audio else None,
             audio=source.audio,
-            frequency_hz=source.frequency_hz,
+            frequency_hz=source.centre_hz or source.frequency_hz,
         )
         self._scene, self._rate_hz, self._worker = scene, source.rate_hz, Worker(HELD_BYTES)
         self._follows = False
@@ -48,8 +48,10 @@ class Record(Output):
     def tick(self, block: NDArray[Any]) -> None:
         if len(block):
             scene = self._scene
-            utc_s = None if self._follows else scene.moment(scene.t - len(block) / self._rate_hz).utc_s
-            self._follows = self._worker.submit(partial(self._write, block, utc_s), block.nbytes, scene.patience_s)
+            start = (
+                None if self._follows else (scene.moment(scene.t - len(block) / self._rate_hz).utc_s, scene.centre_hz)
+            )
+            self._follows = self._worker.submit(partial(self._write, block, start), block.nbytes, scene.patience_s)
             if not self._follows:
                 raise TimeoutError("the disk does not keep up, so the recording has a gap")
         self._worker.raise_error()
@@ -60,11 +62,11 @@ class Record(Output):
             raise TimeoutError("the disk does not answer, so the recording's end is lost")
         self._worker.raise_error()
 
-    def _write(self, block: NDArray[Any], resumed_utc_s: float | None) -> None:
+    def _write(self, block: NDArray[Any], start: tuple[float | None, float | None] | None) -> None:
         if self._writer:
             try:
-                if resumed_utc_s is not None:
-                    self._writer.resume(resumed_utc_s)
+                if start:
+                    self._writer.resume(*start)
                 self._writer.write(block)
             except OSError as error:
                 with contextlib.suppress(OSError):

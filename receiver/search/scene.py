@@ -76,6 +76,7 @@ class Scene:
         self.t = 0.0
         self.swept = False  # whether more than bare carriers has been heard
         self.interrupted = False  # whether the user has asked to stop
+        self.centre_hz: float | None = None  # of the newest samples, if a recording gives it
         self.own: tuple[float, float] | None = None
         self.chosen: Contact | None = None
         self.by_track: dict[int, Contact] = {}

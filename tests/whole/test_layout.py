@@ -11,13 +11,14 @@ import pytest
 from device_kit import ROOT
 
 # Each part may use itself and those that it lists. The first name that fits a module is its part.
-HW = ["hw.host", "hw.gps", "hw.samples", "hw.pluto", "hw.panel", "hw.battery"]
+HW = ["hw.host", "hw.gps", "hw.samples", "hw.live", "hw.pluto", "hw.panel", "hw.battery"]
 LINK = ["beacon.air", "hw.gps", "receiver.events", "receiver.frontend", "receiver.decoder"]
 PARTS = {
     "hw.host": [],
     "hw.gps": ["hw.host"],
     "hw.samples": ["hw.host"],
-    "hw.pluto": ["hw.host", "hw.samples"],
+    "hw.live": ["hw.host", "hw.samples"],
+    "hw.pluto": ["hw.host", "hw.samples", "hw.live"],
     "hw.emulator": ["hw.host"],
     "hw.panel": [],
     "hw.battery": [],

@@ -228,3 +228,40 @@ def test_what_is_past_the_limits_is_refused(tmp_path, capsys, rate, said):
     homer(seconds=0.1).tofile(tmp_path / "x.cf32")
     status, out, err = check(capsys, tmp_path / "x.cf32", "--rate", rate)
     assert (status, out, said in err) == (2, "", True)
+
+
+SHAPES = {
+    "sine": lambda s: s,
+    "8 % of third harmonic": lambda s: s + 0.08 * (3 * s - 4 * s**3),
+    "20 % of third harmonic": lambda s: s + 0.2 * (3 * s - 4 * s**3),
+    "10 % of second harmonic": lambda s: s + 0.1 * (1 - 2 * s**2),
+    **{f"clipped at {level}": lambda s, level=level: s.clip(-level, level) for level in (0.85, 0.6, 0.4, 0.3, 0.1)},
+    **{f"tanh {drive}": lambda s, drive=drive: np.tanh(drive * s) for drive in (1, 2, 3, 4, 8)},
+    "square": np.sign,
+    "pulse": lambda s: np.sign(s - 0.3),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_every_tone_from_sine_to_square_is_within_the_stated_resolution(shape):
+    t_s = np.arange(4 * 48_000) / 48_000
+    tone = SHAPES[shape](np.sin(2 * np.pi * np.cumsum(1400 - 900 * (3 * t_s % 1)) / 48_000))
+    envelope = 1 + 0.92 * tone / np.abs(tone).max()
+    low, high = envelope.min(), envelope.max()
+    found = {one.key: one.value for one in meter(envelope * np.exp(2j * np.pi * 1500 * t_s), 48_000).readings}
+    truth = {
+        "sweep_low_hz": (500, 6),
+        "sweep_high_hz": (1400, 6),
+        "sweep_rate_hz": (3, 0.02),
+        "modulation_factor": ((high - low) / (high + low), 0.01),
+        "duty_cycle_percent": (100 * np.mean(envelope > (high + low) / 2), 1),
+        "carrier_share_percent": (100 * envelope.mean() ** 2 / np.mean(envelope**2), 1),
+    }
+    assert {key: found[key] for key in truth} == {key: pytest.approx(x, abs=step) for key, (x, step) in truth.items()}
+
+
+def test_a_beacon_of_35_dbhz_is_found_among_stronger_spurs_and_a_channel_picks_among_two():
+    t_s, first = np.arange(5 * 96_000) / 96_000, homer(offset=31_000, cn0=35)
+    spurs = sum(np.exp(2j * np.pi * hz * t_s) for hz in (0, 7000, -22_000))
+    assert meter(first + spurs).offset_hz == 31_000
+    assert meter(first + 3 * homer(offset=-20_000), near_hz=25_000).offset_hz == 31_000

@@ -10,15 +10,23 @@ from device_kit import needs
 from hw.emulator import Air, Emulator
 from hw.emulator.attributes import PHY, RX, RX_LO, TX_LO
 from hw.host.errors import DeviceError
-from hw.pluto.receive import BLOCK, MAX_GAIN_DB, MIN_GAIN_DB, RATE_HZ, Gain, PlutoSource
+from hw.live.gain import Gain
+from hw.live.source import LiveSource
+from hw.pluto.receive import BLOCK, GAINS_DB, KERNEL_BUFFERS, RATE_HZ, PlutoRadio
+
+MIN_GAIN_DB, MAX_GAIN_DB = -1, 71
 
 CHANNEL_HZ = 121_775_000
+
+
+def open_pluto(uri, hz):
+    return LiveSource(PlutoRadio(uri), uri, hz)
 
 
 @pytest.mark.parametrize("delay", [1, 0.3 * BLOCK, 3.71 * BLOCK])
 def test_levels_stay_true_through_every_change_of_gain(delay):
     """A walk in over 80 dB and out again. The radio applies each gain `delay` samples late."""
-    gain, t = Gain(), np.arange(BLOCK) / RATE_HZ
+    gain, t = Gain(GAINS_DB, KERNEL_BUFFERS), np.arange(BLOCK) / RATE_HZ
     wave = (1 + 0.95 * np.cos(2 * np.pi * 500 * t)) * np.exp(2j * np.pi * 145_000 * t) / np.sqrt(1 + 0.95**2 / 2)
     changes, errors_db = [(0, MAX_GAIN_DB)], []
     for n, level_db in enumerate(np.r_[np.linspace(-95, -15, 100), np.linspace(-15, -105, 150)]):
@@ -41,7 +49,7 @@ def link():
     air = Air(loss_db=50, offset_hz=1800)
     with Emulator(air=air) as other, Emulator(air=air) as radio:
         other.attributes[f"{TX_LO} frequency"] = str(CHANNEL_HZ)
-        with closing(PlutoSource(radio.uri, CHANNEL_HZ)) as source:
+        with closing(open_pluto(radio.uri, CHANNEL_HZ)) as source:
             source.notices = []
             source.notify = source.notices.append
             yield air, radio, source
@@ -108,7 +116,7 @@ def test_it_reconnects_by_itself(link, fault, cure):
 def test_a_stock_pluto_gets_the_cure():
     needs("libiio")
     with Emulator(stock=True) as radio, pytest.raises(DeviceError, match="ad9364"):
-        PlutoSource(radio.uri, CHANNEL_HZ)
+        open_pluto(radio.uri, CHANNEL_HZ)
 
 
 @pytest.mark.parametrize(("left_hz", "wanted_hz", "gain_db"), [(5_800_000_000, CHANNEL_HZ, 71), (10**8, 5e9, 59)])
@@ -120,7 +128,7 @@ def test_it_starts_from_whatever_another_program_left(left_hz, wanted_hz, gain_d
             f"{PHY} ensm_mode": "alert",
             f"{PHY} calib_mode": "manual",
         }
-        with closing(PlutoSource(radio.uri, wanted_hz)):
+        with closing(open_pluto(radio.uri, wanted_hz)):
             assert radio.attributes.number(f"{RX} hardwaregain") == gain_db
         assert radio.attributes.working and radio.attributes.bursts == 0
 
@@ -130,5 +138,5 @@ def test_firmware_that_would_emit_is_refused_before_it_does():
     with Emulator() as radio:
         del radio.attributes[f"{PHY} calib_mode"]
         with pytest.raises(DeviceError, match="update its firmware"):
-            PlutoSource(radio.uri, CHANNEL_HZ)
+            open_pluto(radio.uri, CHANNEL_HZ)
         assert radio.muted and radio.attributes.bursts == 0

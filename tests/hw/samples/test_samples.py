@@ -228,10 +228,10 @@ def test_a_flaw_gets_one_line_and_the_rest_is_read(save, capsys, name, data, not
         ("a.cf32", bytes(80), None, "--rate"),
         ("a.cf32", bytes(80), 2.4, "out of range"),
         ("a.cf32", bytes(80), float("nan"), "out of range"),
-        ("a.mp3", bytes(80), RATE, "--format"),
+        ("a.bin", bytes(80), RATE, "--format"),
         ("a.wav", b"ID3" + bytes(80), None, "not a WAV"),
         ("a.wav", riff(PCM)[:30], None, "cut short"),
-        ("a.wav", riff(PCM, tag=7, bits=8), None, "PCM"),
+        ("a.wav", riff(PCM, tag=3, bits=16), None, "PCM"),
         ("a.wav", riff(PCM, channels=4), None, "4 channels"),
         ("a.sigmf-meta", b'{"global": {}}', None, "core:datatype"),
         ("a.sigmf-meta", b"[" * 100_000, None, "not usable"),
@@ -264,6 +264,6 @@ def test_a_damaged_wav_is_read_or_refused(tmp_path_factory, changes, length):
     try:
         source, samples = read(path)
     except InputError as error:
-        assert str(error).startswith((str(path), "a sample rate"))
+        assert str(error).startswith((str(path), "a sample rate", "ffmpeg finds no"))
     else:
         assert len(samples) == source.total and np.isfinite(samples).all()

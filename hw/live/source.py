@@ -1,0 +1,152 @@
+"""A live radio as a source of samples, read by a thread of its own, which reconnects for ever."""
+
+import queue
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw.host.clock import uptime_s
+from hw.host.errors import DeviceError, warn
+from hw.live.gain import PIECES, Gain
+from hw.samples.quality import Quality
+from hw.samples.stream import Block
+
+BLOCK_S = 0.1
+# The radio is tuned this share of its rate below the channel. At 0 Hz, its DC tracking would remove the carrier. At a
+# quarter, clipping's harmonics would alias into the channel as false carriers; here the first to do so is the 23rd.
+OFF_CENTRE = 5 / 24
+_QUEUE_BLOCKS = 50
+
+
+class Radio(Protocol):
+    """One kind of radio. Every method but `close` may raise DeviceError."""
+
+    title: str  # such as "the Pluto at usb:"
+    rate_hz: int
+    step: float  # of its converter, for a full scale of 1.0
+    delay_blocks: int  # until a new gain shows in the samples, at most
+
+    def connect(self, lo_hz: float, *, first: bool) -> Sequence[float]:
+        """Set it up, and give the gains that it offers."""
+
+    def set_gain(self, gain_db: float) -> None: ...
+
+    def blocks(self) -> Iterator[tuple[NDArray[np.complex64], float]]:
+        """BLOCK_S of samples at a time, each with the `uptime_s` of its end. It ends where samples would be missing."""
+
+    def close(self) -> None: ...
+
+
+class LiveSource:
+    """Gives `frequency_hz` at 0 Hz. Only a first connection that fails raises."""
+
+    audio = False
+    total: int | None = None
+    started_utc_s: float | None = None
+
+    def __init__(self, radio: Radio, name: str, frequency_hz: float) -> None:
+        self._radio, self.name, self.rate_hz = radio, name, float(radio.rate_hz)
+        self.frequency_hz: float | None = frequency_hz
+        self.centre_hz: float | None = frequency_hz
+        self.notify: Callable[[str], None] = warn
+        self.overflows, self.connected = 0, True
+        self._lo_hz = frequency_hz - OFF_CENTRE * radio.rate_hz
+        piece = round(BLOCK_S * radio.rate_hz) // PIECES  # whole cycles of the shift
+        self._shift = np.exp(-2j * np.pi * OFF_CENTRE * np.arange(piece)).astype(np.complex64)
+        self._blocks: queue.Queue[Block] = queue.Queue(_QUEUE_BLOCKS)
+        self._notices: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._quality = Quality(radio.rate_hz, radio.step, audio=False, live=True, notify=self._notices.put)
+        self._closing = threading.Event()
+        self._end_s: float | None = None  # of the last block that was queued
+        self.gain = Gain([0], 0)
+        try:
+            self._connect(first=True)
+        except BaseException:
+            radio.close()
+            raise
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    @property
+    def status(self) -> list[str]:
+        state = f"gain {self.gain.wanted_db:g} dB" if self.connected else "RADIO LOST"
+        return [state, *([f"overflows {self.overflows}"] if self.overflows else [])]
+
+    def stream(self) -> Iterator[Block]:
+        """Endless. Empty blocks come while the radio is away."""
+        while self._thread.is_alive():
+            while not self._notices.empty():
+                self.notify(self._notices.get())
+            lost = not self.connected
+            try:
+                yield self._blocks.get(timeout=0.2)
+            except queue.Empty:
+                yield Block(np.empty(0, np.complex64), uptime_s(), 0.0 if lost else None)
+        raise DeviceError(f"reading {self._radio.title} has stopped: start the program again")
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(2)
+
+    def _connect(self, *, first: bool) -> None:
+        if (steps_db := self._radio.connect(self._lo_hz, first=first)) != self.gain.steps_db:
+            self.gain = Gain(steps_db, self._radio.delay_blocks)
+        self._radio.set_gain(self.gain.wanted_db)
+
+    def _work(self) -> None:
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
+        is_open = True
+        while not self._closing.is_set():
+            try:
+                with closing(self._radio):
+                    if not is_open:
+                        self._connect(first=False)
+                    while not self._closing.is_set():
+                        self._read_until_gap()
+            except DeviceError as error:
+                if self.connected:
+                    self._notices.put(f"{error}; trying again until it is back")
+                self.connected = is_open = False
+                self._closing.wait(0.5)
+
+    def _read_until_gap(self) -> None:
+        self.gain.settle()
+        follows = self._end_s is None
+        for samples, end_s in self._radio.blocks():
+            if not self.connected:
+                self.connected = True
+                self._notices.put(f"{self._radio.title} is back")
+            gap_s = None if follows or self._end_s is None else max(0, end_s - BLOCK_S - self._end_s)
+            follows, self._end_s = True, end_s
+            self._queue(Block(self._at_the_antenna(samples), end_s, gap_s))
+            if self._closing.is_set():
+                return
+        self.overflows += 1
+        if self.overflows.bit_count() == 1:  # 1, 2, 4, 8 and so on
+            self._notices.put(
+                f"overflow {self.overflows}, samples were lost: lighten this computer's load, or the link's"
+            )
+        while self._blocks.qsize() > _QUEUE_BLOCKS // 5 and not self._closing.wait(BLOCK_S):
+            pass  # one long gap costs less than many short ones
+
+    def _queue(self, block: Block) -> None:
+        """While the queue is full, the radio's own buffers fill, and it tells of the gap."""
+        while not self._closing.is_set():
+            with suppress(queue.Full):
+                return self._blocks.put(block, timeout=BLOCK_S)
+
+    def _at_the_antenna(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        gain_db = self.gain.wanted_db
+        if (
+            gain_db == self.gain.steps_db[0] or not samples.any()
+        ):  # above the least gain, clipping is for `Gain` to cure
+            self._quality.check(samples.view(np.float32), len(samples))
+        samples = self.gain.follow(samples)
+        if self.gain.wanted_db != gain_db:
+            self._radio.set_gain(self.gain.wanted_db)
+        return (samples.reshape(PIECES, -1) * self._shift).ravel()

@@ -1,0 +1,103 @@
+"""Finds AM signals anywhere in a wide stream, cheaply, from about 32 dB-Hz up.
+
+A *glance* averages a few short periodograms, in which a carrier stands out. Only if that shows a new line does a *look*
+average all the recent samples, in which its two sidebands stand out too. A radio's spurs have none.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from receiver.frontend.dsp import TINY_POWER, fft, power
+from receiver.frontend.filter_bank import frame_size
+
+STEP_S = 0.4  # between glances
+GLANCE_FRAMES = 4
+LINE_RATIO = 7  # over the floor. The mean of four frames of noise gets there once in 5 × 10⁷ bins
+SIDEBAND_SIGMAS = 3.5  # for each of the two. At 35 dB-Hz, 0.4 s gives 6
+DOUBTFUL_SIGMAS = 1.5  # from here on, the next step is looked at too
+LOOK_AGAIN_STEPS = 10  # a carrier may begin to sweep at any time
+_KEPT_STEPS, _KEPT_SAMPLES = 3, 3_000_000
+_LOOK_RATIO = 4
+_MAX_LINES = 256
+_SIDEBAND_HZ = (300, 1700)
+_OWN_HZ = 2000  # a line with a stronger one this near is that one's tone
+_FLOOR_HZ = 16_000  # the floor is the median over this width
+_HANN_BINS = 1.94  # neighbouring bins share their noise, which raises the variance of their mean by this much
+_IMAGE_RATIO, _SPUR_RATIO = 100, 1e6  # 20 dB below the line opposite, or 60 dB below any: made by the radio
+
+
+class Scout:
+    """It ignores the `skip_hz` on each side of the centre. `recent` holds its last steps of samples."""
+
+    def __init__(self, rate_hz: float, skip_hz: float) -> None:
+        self._size = size = frame_size(rate_hz)
+        self._hz = np.fft.fftfreq(size, 1 / rate_hz)
+        self._bin_hz, self._outside = rate_hz / size, np.abs(self._hz) > skip_hz
+        self._window = np.hanning(size + 1)[:-1].astype(np.float32)
+        self.step = size * min(round(STEP_S * rate_hz / size), _KEPT_SAMPLES // size)
+        self.recent: deque[np.ndarray] = deque(maxlen=min(_KEPT_STEPS, _KEPT_SAMPLES // self.step))
+        self._looked = np.full(size, -LOOK_AGAIN_STEPS)  # by bin: the step at which a line there was last looked at
+        self._gathered = np.zeros(0, np.complex64)
+        self._steps = self._filled = 0
+
+    @property
+    def room(self) -> int:
+        """How many samples complete the step."""
+        return self.step - self._filled
+
+    def feed(self, samples: np.ndarray) -> list[float]:
+        """Takes up to `room` samples. Gives the carriers of the AM signals that it has just seen, strongest first."""
+        self._gathered = self._gathered if self._filled else np.empty(self.step, np.complex64)
+        self._gathered[self._filled : self._filled + len(samples)] = samples
+        self._filled = (self._filled + len(samples)) % self.step
+        return [] if self._filled else self._search(self._gathered)
+
+    def _search(self, samples: np.ndarray) -> list[float]:
+        self.recent.append(samples)
+        self._steps += 1
+        frames = samples.reshape(-1, self._size)
+        glance = self._periodogram(frames[:: len(frames) // GLANCE_FRAMES][:GLANCE_FRAMES])
+        if not (above := (glance > LINE_RATIO * self._floor(glance)) & self._outside).any():
+            return []
+        if self._looked[above].min() > self._steps - LOOK_AGAIN_STEPS:
+            return []
+        powers = self._periodogram(frames)
+        ratios = powers / self._floor(powers)
+        lines = np.flatnonzero(above | (self._outside & (ratios > _LOOK_RATIO)))
+        self._looked[(lines[:, None] + np.arange(-2, 3)) % self._size] = self._steps
+        lines = lines[(powers[lines] >= powers[lines - 1]) & (powers[lines] >= powers[(lines + 1) % self._size])]
+        found_hz, strongest = [], float(powers[3:-2].max())  # apart from a DC spike
+        for line in lines[np.argsort(-powers[lines])][:_MAX_LINES].tolist():
+            sigmas = (
+                self._sideband_sigmas(line, ratios, len(frames)) if self._is_carrier(line, powers, strongest) else 0
+            )
+            if sigmas > SIDEBAND_SIGMAS:
+                found_hz.append(float(self._hz[line]))
+            elif sigmas > DOUBTFUL_SIGMAS:
+                self._looked[np.arange(line - 2, line + 3) % self._size] -= LOOK_AGAIN_STEPS
+        return found_hz
+
+    def _periodogram(self, frames: np.ndarray) -> np.ndarray:
+        total = np.full(self._size, TINY_POWER, np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for frame in frames:
+                total += power(fft(frame * self._window))
+        return total
+
+    def _floor(self, powers: np.ndarray) -> np.ndarray:
+        width = min(self._size, 1 << round(np.log2(_FLOOR_HZ / self._bin_hz)))
+        medians = np.partition(powers.reshape(-1, width), width // 2, axis=1)[:, width // 2]
+        return np.repeat(medians, width)
+
+    def _is_carrier(self, line: int, powers: np.ndarray, strongest: float) -> bool:
+        reach = round(_OWN_HZ / self._bin_hz)
+        nearby = powers.take(range(line - reach, line + reach + 1), mode="wrap").max()
+        opposite = powers.take(range(-line - 1, -line + 2), mode="wrap").max()
+        return bool(powers[line] >= max(nearby, opposite / _IMAGE_RATIO, strongest / _SPUR_RATIO))
+
+    def _sideband_sigmas(self, line: int, ratios: np.ndarray, frames: int) -> float:
+        """By how many standard deviations the weaker sideband stands above the floor."""
+        away = np.arange(*(round(hz / self._bin_hz) for hz in _SIDEBAND_HZ))
+        weaker = min(ratios.take(line + side * away, mode="wrap").mean() for side in (-1, 1))
+        return float((weaker - 1) / np.sqrt(_HANN_BINS / (len(away) * frames)))
