@@ -7,6 +7,7 @@ import math
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import count
 from typing import IO, Any
 
 import numpy as np
@@ -76,19 +77,19 @@ def _from_recording(args: argparse.Namespace) -> Measurement:
         if not MIN_RATE_HZ <= samples.rate_hz <= MAX_RATE_HZ:
             raise InputError(f"a sample rate of {samples.rate_hz:.10g} is out of range: record at 8 kS/s to 20 MS/s")
         channel_hz, centre_hz = picked_channel_hz(args, samples), samples.centre_hz
-        if samples.total is None:  # the meter reads twice
+        if samples.total is None:  # the meter reads at least twice
             spool = stack.enter_context(tempfile.TemporaryFile())
             total = _spool(samples, spool)
-            passes = [_replay(spool, samples.audio) for _ in range(2)]
+            passes = (_replay(spool, samples.audio) for _ in count())
         else:
             parts = _longest_stretch(samples, channel_hz)
             total, centre_hz = sum(part.count for part in parts), parts[0].centre_hz or centre_hz
-            passes = [samples.blocks(parts=parts), _quietly(samples, parts)]
+            passes = (_quietly(samples, parts) if number else samples.blocks(parts=parts) for number in count())
         if not (seconds := total / samples.rate_hz) + 1e-4 >= MIN_S or seconds > MAX_S:
             raise InputError(
                 f"{samples.name} lasts {seconds:.6g} s: give {MIN_S} s to {MAX_S // 3600} hours, best 10 s"
             )
-        blocks = (_shown(each, total, number) for number, each in enumerate(passes))
+        blocks = (_shown(each, total, min(number, 1)) for number, each in enumerate(passes))
         near_hz = channel_hz and channel_hz - (centre_hz or 0)
         return measure(blocks.__next__, samples.rate_hz, samples.audio, args.frequency or centre_hz, near_hz)
 
@@ -111,7 +112,7 @@ def _longest_stretch(samples: Samples, channel_hz: float | None) -> list[Part]:
 
 
 def _quietly(samples: Samples, parts: list[Part]) -> Iterator[np.ndarray]:
-    """The second pass: the file's flaws have been told."""
+    """A later pass: the file's flaws have been told."""
     samples.notify = lambda text: None
     yield from samples.blocks(parts=parts)
 

@@ -17,8 +17,10 @@ _CARRIER_HZ, _TONE_HZ = 30, 60  # σ of the Gaussian filters that give their pha
 _HANN_BANDWIDTH = 1.5  # bins
 # Coherent detection is right if the quadrature holds no more than its noise, with a margin, and this much of the power.
 _QUADRATURE_MARGIN, _QUADRATURE_SHARE = 1.25, 0.005
-_PEAK_REACH = 2  # bins on each side of a peak that are averaged
-_PULSE_EDGES = 0.25  # of a cycle between 10 and 90 % of the swing: a sine has 0.59. Steeper edges ring
+_PEAK_REACH, _QUIET_BIN = 2, 0.002  # bins on each side of a peak that are averaged, unless their noise is this small
+_PULSE_EDGES = 0.25  # of a cycle between 10 and 90 % of the swing: a sine has 0.59. Steeper edges ring if cut
+_EDGE_BAND = 0.8  # harmonics from this share of the band on are being cut off
+_RINGING = 5  # the most overshoot that this gives, over their RMS. A square wave's is 2.5
 _SIGMAS = 4
 _SWING_VARIANCE = 6  # 24 (a peak has 5 of the 120 bins) × ½ (the real part) × ½ (half the difference of two peaks)
 # How far each cause moves a reading, with a margin. Empirical.
@@ -58,6 +60,7 @@ class MeanCycle:
         self._rate_hz = rate_hz
         self._sums, self._counts = np.zeros(_BINS), np.zeros(_BINS)
         self._density_sum = self._rectified_sum = 0.0  # over those samples: N0, and the noise power that |z| took in
+        self._hz_sum = 0.0
 
     def add(self, detected: Detected, hz: np.ndarray, good: np.ndarray) -> None:
         """`hz` and `good` are by [frame]: about where the tone is, and whether to use that frame."""
@@ -70,6 +73,7 @@ class MeanCycle:
         bins = np.rint(cycles[used] * _BINS).astype(int) % _BINS
         self._sums += np.bincount(bins, envelope[used], _BINS)
         self._counts += np.bincount(bins, minlength=_BINS)
+        self._hz_sum += float(np.gradient(rough_cycles)[used].sum()) * self._rate_hz
         self._density_sum += len(bins) * detected.noise_density
         self._rectified_sum += 0 if detected.coherent else len(bins) * detected.noise_density * self._rate_hz
 
@@ -79,11 +83,14 @@ class MeanCycle:
         if seen.mean() < _LEAST_SEEN:
             return unknown("too little of the tone was recorded", *SHAPE_KEYS)
         cycle = np.interp(np.arange(_BINS), np.flatnonzero(seen), self._sums[seen] / self._counts[seen], period=_BINS)
-        (peak, plateau), (negated_trough, negated_floor) = _top(cycle), _top(-cycle)
+        bin_noise = math.sqrt(self._density_sum / count * self._rate_hz / count * _BINS / 2)
+        reach = _PEAK_REACH if bin_noise > _QUIET_BIN * cycle.mean() else 0
+        (peak, plateau), (negated_trough, negated_floor) = _top(cycle, reach), _top(-cycle, reach)
         between = np.abs(cycle - (plateau - negated_floor) / 2) < 0.4 * (plateau + negated_floor)
-        is_pulse = between.mean() < _PULSE_EDGES
-        top, negated_bottom = (plateau, negated_floor) if is_pulse else (peak, negated_trough)
         overshoot = abs(peak - plateau) + abs(negated_trough - negated_floor)
+        # More overshoot than cutting can explain is the waveform's own.
+        is_pulse = between.mean() < _PULSE_EDGES and overshoot / 2 < _RINGING * self._edge_rms(cycle)
+        top, negated_bottom = (plateau, negated_floor) if is_pulse else (peak, negated_trough)
         swing, mean = (top + negated_bottom) / 2, max((top - negated_bottom) / 2, 1e-30)
         factor, density = swing / mean, self._density_sum / count
         # Noise near the tone pulls its phase along, so that it adds to the swing and rounds a pulse off.
@@ -104,10 +111,15 @@ class MeanCycle:
             ),
         ]
 
+    def _edge_rms(self, cycle: np.ndarray) -> float:
+        """Of the harmonics that reach the edge of the band."""
+        first = math.ceil(_EDGE_BAND * self._rate_hz / 2 / (self._hz_sum / self._counts.sum()))
+        return math.sqrt(2 * (np.abs(np.fft.rfft(cycle)[first:] / _BINS) ** 2).sum())
 
-def _top(cycle: np.ndarray) -> tuple[float, float]:
+
+def _top(cycle: np.ndarray, reach: int) -> tuple[float, float]:
     """A cycle's peak, and its plateau as an oscilloscope takes it: the level in the middle third of its upper half."""
-    peak = float(running_sum(np.tile(cycle, 3), _PEAK_REACH)[_BINS:-_BINS].max()) / (2 * _PEAK_REACH + 1)
+    peak = float(running_sum(np.tile(cycle, 3), reach)[_BINS:-_BINS].max()) / (2 * reach + 1)
     upper = cycle >= (cycle.max() + cycle.min()) / 2
     turns = np.exp(2j * np.pi * np.arange(_BINS) / _BINS)
     from_middle = np.abs(np.angle(turns * turns[upper].sum().conj())) / (2 * np.pi)  # in cycles

@@ -4,6 +4,7 @@ The first pass takes the mean spectrum, which gives the carrier and the mask. Th
 its envelope and follows the tone in it.
 """
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -45,6 +46,10 @@ class Measurement:
     excerpt_rate_hz: float = 0.0
 
     @property
+    def sweeps(self) -> bool:
+        return any(reading.shown for reading in self.readings if reading.key == "sweep_rate_hz")
+
+    @property
     def breaches(self) -> list[str]:
         return [reading.key for reading in self.readings if reading.verdict == "breach"]
 
@@ -56,13 +61,30 @@ def measure(
     frequency_hz: float | None = None,
     near_hz: float | None = None,
 ) -> Measurement:
-    """`blocks()` is called twice, and must give the same samples, at least MIN_S of them, each time.
+    """`blocks()` is called at least twice, and must give the same samples, at least MIN_S of them, each time.
 
-    The carrier is looked for around the offset `near_hz`, or else everywhere.
+    The strongest carrier that sweeps is measured, or else the strongest. It is looked for around the offset
+    `near_hz`, or else everywhere.
     """
     spectrum = Spectrum(blocks(), rate_hz, near_hz)
     if audio:
         spectrum.carrier_hz = 0.0
+    first = _measure_carrier(blocks, spectrum, rate_hz, audio, frequency_hz)
+    for carrier_hz in [] if audio or first.sweeps else spectrum.carriers_hz[1:]:
+        (other := copy.copy(spectrum)).tune(carrier_hz)
+        if (result := _measure_carrier(blocks, other, rate_hz, audio, frequency_hz)).sweeps:
+            result.notes.append(f"a stronger station, at {spectrum.carrier_hz:+.0f} Hz, counts against the mask")
+            return result
+    return first
+
+
+def _measure_carrier(
+    blocks: Callable[[], Iterable[np.ndarray]],
+    spectrum: Spectrum,
+    rate_hz: float,
+    audio: bool,
+    frequency_hz: float | None,
+) -> Measurement:
     result = Measurement(spectrum, audio, spectrum.count / rate_hz)
     chunks, result.excerpt_rate_hz = spectrum.channel(blocks())
     is_upper = _UPPER_CHANNEL_HZ[0] < (frequency_hz or 0) < _UPPER_CHANNEL_HZ[1]

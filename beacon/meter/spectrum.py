@@ -8,10 +8,14 @@ import numpy as np
 from beacon.air.limits import CHANNEL_HZ
 from beacon.meter.arrays import pieces, running_sum
 from beacon.meter.reading import Reading
+from hw.samples.tuner import Tuner
 
 MASK_HZ = 300  # the rule names no resolution bandwidth
 BIN_HZ = 4
 SEARCH_HZ = 20_000  # on each side of a channel that the user has named
+MAX_CARRIERS = 8
+WIDE_HZ = 1_000_000  # above this rate, to save time, only the first frames count and then one a second
+_FRAMES_A_SECOND = 2 * BIN_HZ
 _MAX_LINES = 64
 _FAR_HZ = 1.25 * CHANNEL_HZ  # a recording must reach this far to speak for the outer zone
 _FLOOR_BINS = 75  # 300 Hz: the noise floor is the median of such bands
@@ -28,7 +32,8 @@ _MASK_NOISE_MARGIN = 3  # a band's power is an emission for certain only beyond 
 class Spectrum:
     """Welch's method, with a Hann window, in bins that sum to the mean power.
 
-    `power` is the channel's, less noise. `bands` is the power in MASK_HZ around each of `hz`.
+    `carriers_hz` are the candidates, strongest first, and `tune` picks one. `power` is then its channel's, less
+    noise. `bands` is the power in MASK_HZ around each of `hz`.
     """
 
     def __init__(self, blocks: Iterable[np.ndarray], rate_hz: float, near_hz: float | None = None) -> None:
@@ -36,21 +41,29 @@ class Spectrum:
         window = np.hanning(2 * half + 1)[:-1]
         self.size, self.count, self.bin_hz = 2 * half, 0, rate_hz / (2 * half)
         self.hz = (np.arange(self.size) - half) * self.bin_hz
-        total, powers, before = 0j, np.zeros(self.size), None
-        for piece in pieces(blocks, half):
-            self.count, total = self.count + len(piece), total + piece.sum(dtype=complex)
-            if before is not None and len(piece) == half:
-                powers += np.abs(np.fft.fft(np.concatenate([before, piece]) * window)) ** 2
+        self._rate_hz, self._frames, total, powers, before = rate_hz, 0, 0j, np.zeros(self.size), None
+        is_wide = rate_hz > WIDE_HZ
+        window = window.astype(np.float32 if is_wide else float)
+        for number, piece in enumerate(pieces(blocks, half)):
+            self.count, total = self.count + len(piece), total + piece.sum(dtype=None if is_wide else complex).item()
+            is_skipped = is_wide and number > _FRAMES_A_SECOND and number % _FRAMES_A_SECOND
+            if before is not None and len(piece) == half and not is_skipped:
+                powers += np.abs(np.fft.fft(np.concatenate([before, piece]) * window, norm="forward")) ** 2
+                self._frames += 1
             before = piece
-        self._frames = max(1, self.count // half - 1)
-        self._powers = np.fft.fftshift(powers) / (self._frames * self.size * (window @ window))
+        self._frames, self._dc = max(1, self._frames), total / max(1, self.count)
+        self._powers = np.fft.fftshift(powers) * (self.size / self._frames / np.square(window, dtype=float).sum())
         self._floor = float(np.median(running_sum(self._powers, _FLOOR_BINS // 2)[::_FLOOR_BINS])) / _FLOOR_BINS
         low_hz, high_hz = (-math.inf, math.inf) if near_hz is None else (near_hz - SEARCH_HZ, near_hz + SEARCH_HZ)
         self.searched_hz = max(low_hz, -rate_hz / 2), min(high_hz, rate_hz / 2)
         self._searched = (low_hz <= self.hz) & (self.hz <= high_hz)
-        self.carrier_hz, self.spike = self._find_carrier(), 0j
+        self.carriers_hz, self.spike = self._find_carriers(), 0j
+        self.tune(self.carriers_hz[0])
+
+    def tune(self, carrier_hz: float) -> None:
+        self.carrier_hz = carrier_hz
         if self._has_spike():
-            self.spike = total / self.count
+            self.spike = self._dc
             self._powers[np.abs(self.hz) <= _SPIKE_HZ / 2] = self._floor
         inside = np.abs(self.hz - self.carrier_hz) < CHANNEL_HZ / 2
         self.power = float((self._powers[inside] - self._floor).sum())
@@ -63,14 +76,20 @@ class Spectrum:
 
     def channel(self, blocks: Iterable[np.ndarray]) -> tuple[Iterator[np.ndarray], float]:
         """The same samples again, cut down to the channel around the carrier, and their rate."""
-        kept = min(self.size, round(CHANNEL_HZ / self.bin_hz))
-        bins = (round(self.carrier_hz / self.bin_hz) + np.rint(np.fft.fftfreq(kept) * kept).astype(int)) % self.size
+        size, bin_hz, carrier_hz = self.size, self.bin_hz, self.carrier_hz
+        blocks = (block - np.complex64(self.spike) for block in blocks) if self.spike else blocks
+        if self._rate_hz > WIDE_HZ:
+            tuner = Tuner(self._rate_hz, carrier_hz, CHANNEL_HZ / 2)
+            blocks, size, carrier_hz = map(tuner.feed, blocks), round(tuner.rate_hz / bin_hz), 0
+            bin_hz = tuner.rate_hz / size
+        kept = min(size, round(CHANNEL_HZ / bin_hz))
+        bins = (round(carrier_hz / bin_hz) + np.rint(np.fft.fftfreq(kept) * kept).astype(int)) % size
 
         def cut(piece: np.ndarray) -> np.ndarray:
-            samples = np.fft.ifft(np.fft.fft(piece.astype(complex) - self.spike, self.size)[bins]) * (kept / self.size)
-            return samples[: len(piece) * kept // self.size]
+            samples = np.fft.ifft(np.fft.fft(piece.astype(complex), size)[bins]) * (kept / size)
+            return samples[: len(piece) * kept // size]
 
-        return map(cut, pieces(blocks, self.size)), kept * self.bin_hz
+        return map(cut, pieces(blocks, size)), kept * bin_hz
 
     def _stands_out(self, power: float) -> bool:
         return bool(power > self._floor * (_LINE_RATIO + _LINE_RATIO_IN_ONE_FRAME / self._frames))
@@ -82,8 +101,8 @@ class Spectrum:
         is_lone = self._powers[self.size // 2] > _SPIKE_RATIO * self._powers[around].max()
         return abs(self.carrier_hz) > _SPIKE_HZ and bool(is_lone)
 
-    def _find_carrier(self) -> float:
-        """The strongest line, unless it has no sidebands and another has. A DC spike gives way to any other line."""
+    def _find_carriers(self) -> list[float]:
+        """The lines with sidebands, a channel apart, or else the strongest. A DC spike gives way to any other line."""
         powers = np.where(self._searched, self._powers, 0)
         strongest_hz = float(self.hz[powers.argmax()])
         rest = np.where(np.abs(self.hz) > _SPIKE_HZ, self._powers, self._floor) - self._floor
@@ -98,20 +117,18 @@ class Spectrum:
         if abs(strongest_hz) <= _SPIKE_HZ and abs(other_hz) >= 3 * _SPIKE_HZ and self._stands_out(powers.max()):
             is_signal = weaker_sideband(strongest_hz) > weaker_sideband(other_hz) + _SIDEBAND_SIGMAS * sigma
             strongest_hz = strongest_hz if is_signal else other_hz
-        hz = strongest_hz
+        hz, found_hz = strongest_hz, []
         for _ in range(_MAX_LINES):
-            if (
-                weaker_sideband(hz)
-                > _SIDEBAND_SIGMAS * sigma + _LEAST_SIDEBAND * self._powers[self._within(hz, _LINE_HZ)].sum()
-            ):
-                return hz
-            powers[
-                self._within(hz, _SIDEBAND_CENTRE_HZ + _SIDEBAND_REACH_HZ if hz == strongest_hz else _SURROUNDINGS_HZ)
-            ] = 0
-            if not self._stands_out(powers[line := powers.argmax()]):
+            reach_hz: float = _SIDEBAND_CENTRE_HZ + _SIDEBAND_REACH_HZ if hz == strongest_hz else _SURROUNDINGS_HZ
+            carrier = self._powers[self._within(hz, _LINE_HZ)].sum()
+            if weaker_sideband(hz) > _SIDEBAND_SIGMAS * sigma + _LEAST_SIDEBAND * carrier:
+                found_hz.append(hz)
+                reach_hz = CHANNEL_HZ / 2
+            powers[self._within(hz, reach_hz)] = 0
+            if len(found_hz) == MAX_CARRIERS or not self._stands_out(powers[line := powers.argmax()]):
                 break
             hz = float(self.hz[line])
-        return strongest_hz
+        return found_hz or [strongest_hz]
 
     def _within(self, hz: float, reach_hz: float) -> slice:
         return slice(np.searchsorted(self.hz, hz - reach_hz, "right"), np.searchsorted(self.hz, hz + reach_hz))

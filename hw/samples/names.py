@@ -65,7 +65,11 @@ CONVENTIONS = [
 ]
 # Tags anywhere in a name, as rtl_433 writes and reads them: a bare M marks a frequency, and a bare k a rate.
 _TAG = r"(?<![\dA-Za-z])(?<!\d\.)(\d+(?:\.\d+)?(?:{}))(?![\dA-Za-z])"
-_TAGS = {"centre": _TAG.format("M|(?i:[kMG]?Hz)"), "rate": _TAG.format("[kK]|(?i:[kM]?sps)")}
+_TAGS = [  # each with its range, outside which the number means something else, as 2.4M or 121500k does
+    ("centre", _TAG.format("M"), 24e6, 6e9),
+    ("centre", _TAG.format("(?i:[kMG]?Hz)"), LEAST_CENTRE_HZ, 6e9),
+    ("rate", _TAG.format("[kK]|(?i:[kM]?sps)"), 1e3, 20e6),
+]
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,12 @@ def extension(path: str) -> str:
 
 def read_name(path: str) -> Named:
     name = os.path.basename(path)
-    fields = {key: found[1] for key, pattern in _TAGS.items() if (found := re.search(pattern, name, re.ASCII))}
+    fields = {
+        key: tag
+        for key, pattern, low, high in _TAGS
+        for tag in re.findall(pattern, name, re.ASCII)[::-1]  # so that the first one stands
+        if low <= hertz(tag) <= high
+    }
     layout, convention = EXTENSIONS.get(extension(name)), None
     for candidate in CONVENTIONS:
         if found := re.search(candidate.pattern, name, re.ASCII):

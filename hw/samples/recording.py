@@ -82,6 +82,8 @@ class Recording:
             return archive.read_layout(path, self._notify)
         if (sound := sniff.kind(head, sniff.SOUND)) or (kind in ffmpeg.EXTENSIONS and not (format and self.is_pipe)):
             return self._decode(path, sound or kind.upper(), format)
+        if not (format or named.layout) and re.match(sniff.BARE_MP3, head):
+            return self._decode(path, "MP3", None)
         return self._raw(path, RAW.get(format or "") or named.layout)
 
     def _decode(self, path: str, kind: str, format: str | None) -> Layout:
@@ -106,11 +108,14 @@ class Recording:
             self._refuse_unknown(path, sniff.other_format(data, None))
         if self.raw_format and (other := sniff.other_format(data, self.raw_format)):
             raise InputError(f"{self.name} holds {wrong_format(self.raw_format, other)}")
-        return replace(layout, **_side_file(path)) if extension(path) in ("c8", "c16") else layout
+        if extension(path) in ("c8", "c16"):
+            self._header = "the text file beside it"
+            return replace(layout, **_side_file(path))
+        return layout
 
     def _refuse_unknown(self, path: str, guess: str | None) -> NoReturn:
         if guess:
-            raise InputError(f"{self.name} does not state its format, but looks like {guess}: give --format {guess}")
+            raise InputError(f"{self.name} does not state its format, but looks like {guess}: {_cure(guess)}")
         cause = "is not a WAV file" if extension(path) == "wav" else "is in no format that is known"
         raise InputError(f"{self.name} {cause}: if it holds raw samples, give --format {'|'.join(RAW)}")
 
@@ -121,6 +126,8 @@ class Recording:
 
     def _complete(self, layout: Layout, given_hz: float | None, named: Named) -> tuple[Layout, list[str]]:
         """Fill in from the name what the header and the flags leave open."""
+        if given_hz and self.raw_format:  # what lies beside a raw file yields to the flag, as its name does
+            layout = replace(layout, rate_hz=None)
         if not (rate_hz := layout.rate_hz or given_hz or (None if given_hz == 0 else named.rate_hz)):
             raise InputError(f"{self.name} does not state its sample rate: give --rate HZ")
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
@@ -153,7 +160,11 @@ class Recording:
 
 def wrong_format(claimed: str, found: str) -> str:
     meanings = {"cf32": "floats", "cs16": "16-bit integers", "cs8": "signed bytes", "cu8": "unsigned bytes"}
-    return f"{meanings[found]}, not {claimed}: give --format {found}" + ", or s16 if it is sound" * (found == "cs16")
+    return f"{meanings[found]}, not {claimed}: {_cure(found)}"
+
+
+def _cure(found: str) -> str:
+    return f"give --format {found}" + ", or s16 if it is sound" * (found == "cs16")
 
 
 def _side_file(path: str) -> dict[str, Any]:

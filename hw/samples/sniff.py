@@ -17,6 +17,7 @@ SOUND = {
     "AU": rb"\.snd\0",
     "WMA": rb"0&\xb2u\x8ef\xcf\x11",
 }
+BARE_MP3 = rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"  # a frame with no tag before it. Raw samples may begin so too
 PACKED = {
     "ZIP": rb"PK\x03\x04",
     "gzip": rb"\x1f\x8b\x08[\0\x08]",

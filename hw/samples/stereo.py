@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 Mix = tuple[float, float]  # weights of left and right
 
 _SAME = 0.8  # the square of a correlation: the same sound, at any level and polarity
-_ONE_SIDED = 100  # 20 dB between the channels, which I and Q never have
-_SHIFTED, _SHIFTED_MARGIN = 0.7, 0.02
+_ONE_SIDED = 10  # 10 dB between the channels, which I and Q never have
+_DELAYED, _DELAYED_MARGIN = 0.25, 1.02  # a correlation, and its ratio to the one that speaks for I and Q
 _MAX_DELAY_S = 0.003  # a metre between two microphones
 _STEPS = 8  # delays that are tried in a sample
 _MAX_SOUND_HZ = 192_000
@@ -34,12 +34,15 @@ def judge(pieces: NDArray[np.float32], rate_hz: float) -> tuple[bool, Mix]:
 
 
 def _is_delayed(values: NDArray[np.float64], rate_hz: float) -> bool:
-    """Whether a delay turns one channel into the other better than a shift of 90° does, as it would for I and Q."""
+    """Whether a delay turns one channel into the other better than a shift of 90° does, as it would for I and Q.
+
+    That shift may come with a delay too: some sound cards sample one channel late.
+    """
     count = values.shape[1]
     spectra = np.fft.rfft(values - values.mean(axis=1, keepdims=True), axis=1)
     cross = (spectra[..., 0] * spectra[..., 1].conj()).sum(axis=0)  # [bin]
     scale = np.sqrt(np.prod((np.abs(spectra) ** 2).sum(axis=(0, 1)))) + 1e-300
-    by_lag = np.abs(np.fft.ifft(cross, _STEPS * count).real) * _STEPS * count / scale
-    reach = min(round(_MAX_DELAY_S * rate_hz), count // 4) * _STEPS + 1
-    delayed = max(by_lag[:reach].max(), by_lag[-reach:].max())
-    return bool(delayed > max(_SHIFTED, np.abs(cross.imag).sum() / scale + _SHIFTED_MARGIN))
+    reach = min(round(_MAX_DELAY_S * rate_hz), count // 4) * _STEPS
+    by_lag = np.fft.ifft(cross, _STEPS * count)[np.arange(-reach, reach + 1)] * _STEPS * count / scale
+    shifted = max(np.abs(by_lag.imag).max(), np.abs(cross.imag).sum() / scale)
+    return bool(np.abs(by_lag.real).max() > max(_DELAYED, _DELAYED_MARGIN * shifted))

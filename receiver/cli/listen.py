@@ -30,7 +30,7 @@ from receiver.outputs.fanout import Fanout
 from receiver.outputs.wording import NOTATIONS
 from receiver.pipeline import Listener, Receiver
 from receiver.search.scene import Scene
-from receiver.wideband import WidebandReceiver
+from receiver.wideband import WidebandReceiver, is_shifted
 
 DEFAULT_FREQUENCY_HZ = 121_500_000
 _REACH_HZ = round(SPAN_HZ, -3)
@@ -120,7 +120,8 @@ def _nothing(args: argparse.Namespace, source: Source, scene: Scene, channel_hz:
     if not isinstance(source, Samples):
         return text + f"I/Q, from {band(source.centre_hz, _REACH_HZ)}"
     if channel_hz:
-        text += f"I/Q, from {band(channel_hz, min(_REACH_HZ, source.rate_hz / 2))}"
+        middle_hz = channel_hz if is_shifted(source.rate_hz, channel_hz - (source.centre_hz or 0)) else source.centre_hz
+        text += f"I/Q, from {band(middle_hz, min(_REACH_HZ, source.rate_hz / 2))}"
         text += "; leave out --frequency to search all of it"
     else:
         text += f"I/Q, from {band(source.centre_hz, source.rate_hz / 2)}"

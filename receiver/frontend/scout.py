@@ -9,7 +9,6 @@ from collections import deque
 import numpy as np
 
 from receiver.frontend.dsp import TINY_POWER, fft, power
-from receiver.frontend.filter_bank import frame_size
 
 STEP_S = 0.4  # between glances
 GLANCE_FRAMES = 4
@@ -17,11 +16,13 @@ LINE_RATIO = 7  # over the floor. The mean of four frames of noise gets there on
 SIDEBAND_SIGMAS = 3.5  # for each of the two. At 35 dB-Hz, 0.4 s gives 6
 DOUBTFUL_SIGMAS = 1.5  # from here on, the next step is looked at too
 LOOK_AGAIN_STEPS = 10  # a carrier may begin to sweep at any time
+_WIDEST_BIN_HZ = 100
+_BATCH = 4  # frames in one call of the FFT, which then works on them side by side
 _KEPT_STEPS, _KEPT_SAMPLES = 3, 3_000_000
 _LOOK_RATIO = 4
 _MAX_LINES = 256
 _SIDEBAND_HZ = (300, 1700)
-_OWN_HZ = 2000  # a line with a stronger one this near is that one's tone
+_OWN_HZ = 2000  # a line with a stronger one this near is that one's tone, unless it stands well out of that band
 _FLOOR_HZ = 16_000  # the floor is the median over this width
 _HANN_BINS = 1.94  # neighbouring bins share their noise, which raises the variance of their mean by this much
 _IMAGE_RATIO, _SPUR_RATIO = 100, 1e6  # 20 dB below the line opposite, or 60 dB below any: made by the radio
@@ -31,7 +32,7 @@ class Scout:
     """It ignores the `skip_hz` on each side of the centre. `recent` holds its last steps of samples."""
 
     def __init__(self, rate_hz: float, skip_hz: float) -> None:
-        self._size = size = frame_size(rate_hz)
+        self._size = size = 1 << int(np.ceil(np.log2(rate_hz / _WIDEST_BIN_HZ)))
         self._hz = np.fft.fftfreq(size, 1 / rate_hz)
         self._bin_hz, self._outside = rate_hz / size, np.abs(self._hz) > skip_hz
         self._window = np.hanning(size + 1)[:-1].astype(np.float32)
@@ -81,8 +82,8 @@ class Scout:
     def _periodogram(self, frames: np.ndarray) -> np.ndarray:
         total = np.full(self._size, TINY_POWER, np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            for frame in frames:
-                total += power(fft(frame * self._window))
+            for start in range(0, len(frames), _BATCH):
+                total += power(fft(frames[start : start + _BATCH] * self._window)).sum(axis=0)
         return total
 
     def _floor(self, powers: np.ndarray) -> np.ndarray:
@@ -92,9 +93,10 @@ class Scout:
 
     def _is_carrier(self, line: int, powers: np.ndarray, strongest: float) -> bool:
         reach = round(_OWN_HZ / self._bin_hz)
-        nearby = powers.take(range(line - reach, line + reach + 1), mode="wrap").max()
+        nearby = powers.take(range(line - reach, line + reach + 1), mode="wrap")
+        least = min(nearby.max(), _LOOK_RATIO * np.sort(nearby)[-len(nearby) // 6])
         opposite = powers.take(range(-line - 1, -line + 2), mode="wrap").max()
-        return bool(powers[line] >= max(nearby, opposite / _IMAGE_RATIO, strongest / _SPUR_RATIO))
+        return bool(powers[line] >= max(least, opposite / _IMAGE_RATIO, strongest / _SPUR_RATIO))
 
     def _sideband_sigmas(self, line: int, ratios: np.ndarray, frames: int) -> float:
         """By how many standard deviations the weaker sideband stands above the floor."""

@@ -77,3 +77,35 @@ def test_blocks_do_not_matter_and_tracks_stay_apart():
     cut = [event for block in np.array_split(samples, 61) for event in receiver.feed(block)] + receiver.flush()
     assert sorted((e.t, e.offset_hz) for e in cut) == sorted((e.t, e.offset_hz) for e in whole)
     assert len({(e.track, e.report.id) for e in messages(whole)}) == len({e.track for e in whole}) == len(sent)
+
+
+def conventional(count):
+    return others.am(others.swept_tone(others.Sweep(500, 1400, 3, "down"), np.arange(count) / RATE))
+
+
+def clipped(samples):
+    return (samples / np.abs(samples).max() * 2).view(np.float32).clip(-1, 1).view(np.complex64)
+
+
+@pytest.mark.parametrize("ours", [True, False])
+@pytest.mark.parametrize(
+    ("cn0_dbhz", "radio"), [(100, lambda x: x), (80, clipped), (60, lambda x: x + np.float32(0.12) * x.conj())]
+)
+def test_aliases_overload_and_an_image_make_no_second_beacon(ours, cn0_dbhz, radio):
+    count = 7 * RATE
+    clean = Transmitter(Report(id="ONE", lat=1, lon=2), RATE).read(count) if ours else conventional(count)
+    events = hear(wide(), radio(clean * line(50_300, cn0_dbhz, count) + noise(np.random.default_rng(1), count, RATE)))
+    assert {round(event.offset_hz, -1) for event in events if getattr(event, "kind", "") != "carrier"} == {50_300}
+
+
+def test_a_stronger_spur_beside_it_does_not_hide_a_beacon():
+    samples = crowd(1, [(50_000, 35)], 7, RATE)[1]
+    assert messages(hear(wide(), samples + line(51_500, 40, len(samples))))
+
+
+def test_eight_voices_take_turns_with_a_beacon():
+    samples = crowd(1, [(50_000, 35)], 13, RATE)[1]
+    t_s, speech = np.arange(len(samples)) / RATE, others.voice(np.random.default_rng(1), 13, 8000)
+    voice = others.am(np.interp(8000 * t_s, np.arange(len(speech)), speech))
+    voices = voice * sum(line(1000 * khz, 50, len(t_s)) for khz in (-120, -100, -75, -28, 25, 77, 103, 115))
+    assert messages(hear(wide(), samples + voices))

@@ -38,7 +38,7 @@ PARTS = {
     "receiver.cli": [*LINK, *HW, "beacon.cli", "receiver"]
     + [f"receiver.{n}" for n in ("paper", "search", "outputs", "lab")],
     "receiver.__main__": ["receiver.cli"],
-    "receiver": LINK,
+    "receiver": [*LINK, "hw.samples"],
 }
 PROGRAMS = [
     "hw.emulator",

@@ -237,6 +237,10 @@ SHAPES = {
     "10 % of second harmonic": lambda s: s + 0.1 * (1 - 2 * s**2),
     **{f"clipped at {level}": lambda s, level=level: s.clip(-level, level) for level in (0.85, 0.6, 0.4, 0.3, 0.1)},
     **{f"tanh {drive}": lambda s, drive=drive: np.tanh(drive * s) for drive in (1, 2, 3, 4, 8)},
+    **{
+        f"harmonics up to {last}": lambda s, last=last: sum(np.sin(k * np.arcsin(s)) / k for k in range(1, last + 1, 2))
+        for last in (3, 5, 7)
+    },
     "square": np.sign,
     "pulse": lambda s: np.sign(s - 0.3),
 }
@@ -265,3 +269,13 @@ def test_a_beacon_of_35_dbhz_is_found_among_stronger_spurs_and_a_channel_picks_a
     spurs = sum(np.exp(2j * np.pi * hz * t_s) for hz in (0, 7000, -22_000))
     assert meter(first + spurs).offset_hz == 31_000
     assert meter(first + 3 * homer(offset=-20_000), near_hz=25_000).offset_hz == 31_000
+
+
+def test_a_stronger_station_that_does_not_sweep_is_passed_over():
+    result = meter(homer(offset=31_000, cn0=50) + 2 * homer(offset=-20_000, start=700, end=700))
+    assert result.offset_hz == 31_000 and having(result, "pass") >= SWEEP and "-20000 Hz" in result.notes[-1]
+
+
+def test_a_wide_recording_reads_the_same():
+    wide, narrow = (values(meter(homer(fs=fs, seconds=2, offset=fs / 8), fs)) for fs in (1_024_000, 96_000))
+    assert list(wide.values())[:7] == pytest.approx(list(narrow.values())[:7], rel=0.005)

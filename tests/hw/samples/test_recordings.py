@@ -251,6 +251,34 @@ def test_stereo_sound_is_taken_as_sound(tmp_path, capsys, channels):
     assert beacon(["check", str(path)]) == 0 and "of audio" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("left", [0, 0.7])
+def test_noisy_stereo_sound_is_taken_as_sound(tmp_path, left):
+    noises = np.random.default_rng(1).normal(0, SOUND.std(), (2, len(SOUND)))
+    channels = [SOUND + left * noises[0], np.roll(SOUND, 14) + left * noises[1] if left else 0.15 * noises[1]]
+    wavfile.write(path := tmp_path / "a.wav", 48_000, np.stack(channels, axis=1).astype(np.float32))
+    assert open_samples(str(path)).audio
+
+
+@pytest.mark.parametrize("offset_hz", [300, 3000, -6000, 7000])
+@pytest.mark.parametrize(("late", "degrees"), [(1, 0), (0, 20), (-1, 5)])
+def test_iq_from_a_poor_sound_card_is_still_iq(tmp_path, offset_hz, late, degrees):
+    iq = on_air(48_000, offset_hz, 2, 65)
+    channels = [iq.real, np.roll((iq * np.exp(1j * np.radians(degrees))).imag, late)]
+    wavfile.write(path := tmp_path / "a.wav", 48_000, np.stack(channels, axis=1).astype(np.float32))
+    assert not open_samples(str(path)).audio
+
+
+def test_a_number_in_a_name_counts_only_where_it_is_plausible():
+    assert read_name("capture_2.4M.cf32").centre_hz is None
+    assert read_name("r_121500k_48k.cf32").rate_hz == 48_000
+
+
+def test_the_rate_flag_beats_the_text_file_beside_a_recording(save):
+    save("BBD.TXT", b"sample_rate=500000\ncenter_frequency=121500000\n")
+    samples = open_samples(save("BBD.C16", raw("<i2", 32767)), rate_hz=48_000)
+    assert (samples.rate_hz, samples.centre_hz) == (48_000, 121.5e6)
+
+
 @pytest.mark.parametrize("offset_hz", [0, 0.2, 40, 300, 833, -1500, 3000, 12_000])
 @pytest.mark.parametrize("cn0_dbhz", [45, 90])
 def test_iq_is_never_taken_as_sound(save, offset_hz, cn0_dbhz):
@@ -358,7 +386,7 @@ def test_any_name_is_read_without_fail(name, at, lost, junk):
     assert (named.centre_hz or 1e6) >= 1e6 and (named.rate_hz is None or named.rate_hz > 0)
 
 
-@given(st.integers(10**6, 6 * 10**9), st.integers(8000, 2 * 10**7))
+@given(st.integers(24 * 10**6, 6 * 10**9), st.integers(8000, 2 * 10**7))
 def test_a_name_gives_back_its_numbers(centre_hz, rate_hz):
     for name in (f"gqrx_20261220_040506_{centre_hz}_{rate_hz}_fc.raw", f"g1_{centre_hz / 1e6}M_{rate_hz / 1e3}k.cu8"):
         assert (read_name(name).centre_hz, read_name(name).rate_hz) == (centre_hz, rate_hz)
