@@ -23,7 +23,7 @@ test-arm: $(ARCHES:%=.venv/%/python)
 	sh .ci/arm-root $* .venv/$*
 
 bench: .venv/.dev
-	@sh .ci/packages direwolf
+	@sh .ci/packages direwolf wsjtx
 	$(BIN)/pip install -q horusdemodlib==0.6.2
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m receiver.lab.bench $(ARGS)
 

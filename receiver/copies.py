@@ -11,7 +11,7 @@ WEAKER_DB = 5  # a copy is at least this much weaker
 _DISTORTED_DB = 40  # one so much weaker may have only a harmonic of the tone
 _SETTLES_S = 5  # in which a strong transmitter shows whether it sweeps, and who it is
 _AT_ONCE_S = 3
-_SAME_RATE_HZ, _SAME_END_HZ = 0.015, 60
+_SAME_RATE_HZ, _NEAR_RATE_HZ, _SAME_END_HZ = 0.015, 0.035, 60
 _OURS = Sweep(float(RESCUE.end_hz), float(RESCUE.start_hz), float(RESCUE.sweep_rate_hz), "down")
 _SAME_PLACE_DEG = 0.01
 
@@ -64,7 +64,11 @@ def _is_copy(event: Signal | Message, report: Report | None, other: _Known) -> b
     return is_unsettled and _are_alike(_OURS, signal.sweep)
 
 
-def _are_alike(one: Sweep | None, other: Sweep | None, any_ends: bool = False) -> bool:
-    if not one or not other or one.direction != other.direction or abs(one.rate_hz - other.rate_hz) > _SAME_RATE_HZ:
+def _are_alike(one: Sweep | None, other: Sweep | None, distorted: bool = False) -> bool:
+    if not one or not other or one.direction != other.direction or abs(one.rate_hz - other.rate_hz) > _NEAR_RATE_HZ:
         return False
-    return any_ends or max(abs(one.low_hz - other.low_hz), abs(one.high_hz - other.high_hz)) < _SAME_END_HZ
+    return (
+        distorted
+        or abs(one.rate_hz - other.rate_hz) < _SAME_RATE_HZ
+        and max(abs(one.low_hz - other.low_hz), abs(one.high_hz - other.high_hz)) < _SAME_END_HZ
+    )

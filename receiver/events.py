@@ -23,13 +23,17 @@ class Heard:
 
 @dataclass(frozen=True, kw_only=True)
 class Signal(Heard):
-    """A transmitter is on the air. `level_db` is its power against full scale: the figure to home on."""
+    """A transmitter is on the air. `level_db` is its power against full scale: the figure to home on.
+
+    With `spurs`, it stands for that many steady lines, and has the figures of the strongest.
+    """
 
     kind: Literal["data", "sweep", "carrier"]
     level_db: float
     id: str | None = None
     sweep: Sweep | None = None
     hint: str | None = None
+    spurs: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,4 +68,6 @@ def as_json(event: Event) -> dict[str, Any]:
         name: dict(vars(value)) if isinstance(value, Report | Sweep) else value for name, value in vars(event).items()
     }
     report = fields.pop("report", {})
+    if fields.get("spurs", 0) is None:
+        del fields["spurs"]
     return {"event": type(event).__name__.lower(), "t": fields.pop("t"), **report, **fields}

@@ -12,6 +12,8 @@ import numpy as np
 from receiver.decoder.assembler import Assembler
 from receiver.events import TRACK_KEPT_S, Event, Gap
 from receiver.frontend.channelizer import TICK_S, Channelizer, Spectrum
+from receiver.frontend.detector import AudioInput
+from receiver.pace import Pace
 from receiver.roster import Roster
 from receiver.track import Track
 
@@ -31,7 +33,7 @@ class Receiver:
 
     def __init__(self, rate_hz: float, *, audio: bool = False) -> None:
         self._channelizer = Channelizer(rate_hz, audio)
-        self._assembler = Assembler()
+        self._assembler, self._pace = Assembler(), Pace()
         self._rate_hz, self._audio, self._samples = rate_hz, audio, 0
         self._numbers = itertools.count(1)
         self._roster: Roster | None = None
@@ -42,12 +44,14 @@ class Receiver:
         self._samples += len(samples)
         events: list[Event] = []
         for spectrum in self._channelizer.feed(samples):
-            t = self._advance(spectrum)
+            spectrum, t = self._advance(spectrum)
             if self._roster:
                 self._roster.update(spectrum)
-            messages = {track: track.messages(t, self._assembler) for track in self._tracks}
+            sheds = self._pace.sheds
+            messages = {track: track.messages(t, self._assembler, sheds=sheds) for track in self._tracks}
             for track in self._originals():
-                events += [*track.signal(t), *messages[track]]
+                events += [*track.signal(t, sheds), *messages[track]]
+            events += self._roster.spurs(t) if self._roster else []
         return events
 
     def flush(self) -> list[Event]:
@@ -57,7 +61,7 @@ class Receiver:
             return events
         spectra, originals = list(self._channelizer.flush()), self._originals()
         for spectrum in spectra:
-            t = self._advance(spectrum)
+            _, t = self._advance(spectrum)
             last = spectrum is spectra[-1]
             messages = {track: track.messages(t, self._assembler, last=last) for track in self._tracks}
             events += [message for track in originals for message in messages[track]]
@@ -75,19 +79,33 @@ class Receiver:
     def _restart(self, *, keep_numbers: bool) -> None:
         self._channelizer.restart()
         self._origin, self._ticks = self._samples, 0
-        self._tracks: list[Track]
-        if self._audio:
-            self._tracks = [Track(self._tracks[0].number if keep_numbers else next(self._numbers), None)]
-        else:
+        if not self._audio:
             before = self._roster.frequencies if self._roster and keep_numbers else {}
             self._roster = Roster(self._channelizer.size, self._numbers, before)
-            self._tracks = self._roster.tracks  # the same list, which the roster changes
+        else:
+            self._only: Track = Track(self._only.number if keep_numbers else next(self._numbers), AudioInput())
+
+    @property
+    def _tracks(self) -> list[Track]:
+        return self._roster.tracks if self._roster else [self._only]
 
     def _originals(self) -> list[Track]:
-        return [track for track in self._tracks if not any(track.is_copy_of(other) for other in self._tracks)]
+        tracks = self._tracks
+        return [track for track in tracks if not any(track.is_copy_of(other) for other in tracks)]
 
-    def _advance(self, spectrum: Spectrum) -> float:
+    def _advance(self, spectrum: Spectrum) -> tuple[Spectrum, float]:
+        """The spectrum as the tracks have had it, and the time."""
+        spectrum = self._roster.clean(spectrum) if self._roster else spectrum
         for track in self._tracks:
             track.update(spectrum)
         self._ticks += 1
-        return round(min(self._origin / self._rate_hz + self._ticks * TICK_S, self._samples / self._rate_hz), 3)
+        return spectrum, round(
+            min(self._origin / self._rate_hz + self._ticks * TICK_S, self._samples / self._rate_hz), 3
+        )
+
+
+def paced_receiver(rate_hz: float, *, audio: bool, pace: Pace) -> Receiver:
+    """One that sheds its deepest searches when `pace` says so."""
+    receiver = Receiver(rate_hz, audio=audio)
+    receiver._pace = pace
+    return receiver

@@ -3,9 +3,16 @@
 from collections import deque
 from collections.abc import Iterator, Mapping
 
+from receiver.events import Signal
+from receiver.frontend.canceller import Canceller, is_left_over
 from receiver.frontend.carrier_search import GUARD_HZ, CarrierSearch
-from receiver.frontend.channelizer import Spectrum
+from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, Spectrum
+from receiver.frontend.detector import CoherentDetector
+from receiver.frontend.dsp import decibels
+from receiver.frontend.humps import REACH_HZ
+from receiver.frontend.spurs import CROWD, Spurs
 from receiver.track import Track
+from receiver.unsteady import Unsteady
 
 MAX_TRACKS = 12  # eight transmitters, a DC spike and a few lines in doubt
 _MAX_DOUBTED = 4
@@ -13,6 +20,10 @@ _DOUBT_TICKS = 4  # a line must look like a transmitter for so long before it is
 _PAST_TICKS = 13  # about as long as the search takes to notice the weakest carrier that decodes
 _SIDEBAND_HZ = 1800  # a sweep's own sidebands lie within this
 _MERGED_HZ = 5  # two tracks this close have locked onto one carrier
+_STEADY_HZ = 2  # beside an unsteady transmitter, a line must stay within this for two ticks
+_RESIDUE_RATIO = 1000  # cancelling can leave lines 30 dB below the carrier
+_MIRROR_HZ = 12
+_SIDE_TICKS = 3  # between two judgements of a track's side
 
 
 class Roster:
@@ -20,34 +31,82 @@ class Roster:
 
     def __init__(self, size: int, numbers: Iterator[int], before: Mapping[int, float]) -> None:
         """`before` has the frequencies, by number, of the tracks that a short gap has cut. They keep their numbers."""
-        self.tracks: list[Track] = []
+        self._steady: list[Track] = []
         self._search = CarrierSearch(size)
+        self._spurs, self._unsteady, self._canceller = Spurs(self._search), Unsteady(), Canceller(self._search)
         self._numbers, self._before = numbers, dict(before)
         self._past: deque[Spectrum] = deque(maxlen=_PAST_TICKS)
+        self._spurs_number = 0
+        self._found_hz: list[int] = []  # in the last tick
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [*self._steady, *self._unsteady.tracks]
 
     @property
     def frequencies(self) -> dict[int, float]:
         return self._before | {track.number: track.hz for track in self.tracks}
+
+    def clean(self, spectrum: Spectrum) -> Spectrum:
+        """Call it before the tracks get this spectrum."""
+        strongest = sorted(self._steady, key=lambda track: -track.power)
+        return self._canceller.clean(spectrum, [track.carrier.centre_hz for track in strongest if track.carrier])
 
     def update(self, spectrum: Spectrum) -> None:
         """Call it after the tracks have had this spectrum."""
         if len(self._past) == _PAST_TICKS:
             self._before.clear()
         self._past.append(spectrum)
-        # A DC spike must not hide a beacon that lies near the edge of its own track's reach.
-        taken = [(track.hz, GUARD_HZ if track.is_transmitter else GUARD_HZ // 2) for track in self.tracks]
-        for hz in self._search.update(spectrum, taken):
-            if not self._is_sideband(hz) and self._make_room(hz):
-                track = Track(self._number(hz), hz, self._past)
-                track.doubt_ticks = _DOUBT_TICKS if self.tracks else 0  # in company, one look is not enough
-                self.tracks.append(track)
-        for track in self.tracks[::-1]:
-            has_merged = any(abs(track.hz - older.hz) < _MERGED_HZ for older in self.tracks[: self.tracks.index(track)])
-            if track.is_lost or has_merged or (track.kind == "carrier" and self._is_sideband(track.hz)):
-                self.tracks.remove(track)
-        for track in self.tracks:
+        self._spurs.update()
+        found_hz, before_hz = self._search.update(spectrum, self._taken()), self._found_hz
+        self._found_hz = found_hz
+        for hz in self._without_spurs(found_hz):
+            if self._unsteady.covers(hz) and all(abs(hz - old_hz) > _STEADY_HZ for old_hz in before_hz):
+                continue
+            is_mirror = any(abs(hz - mirror_hz) < _MIRROR_HZ for mirror_hz in self._mirrors_hz())
+            if not is_mirror and not self._is_sideband(hz) and self._make_room(hz):
+                track = Track(self._number(hz), CoherentDetector(hz), self._past)
+                track.doubt_ticks = _DOUBT_TICKS if self._steady else 0  # in company, one look is not enough
+                self._steady.append(track)
+        for track in self._steady[::-1]:
+            if self._is_over(track):
+                self._steady.remove(track)
+        self._steady = [self._on_its_side(track) for track in self._steady]
+        humps = self._search.humps(self._spurs.frequencies)
+        self._unsteady.update(humps, self._steady, self._past, self._inherited_number)
+        for track in self._steady:
             self._judge(track)
             track.measure(self._search.noise_density(track.hz))
+
+    def spurs(self, t: float) -> list[Signal]:
+        """One signal for all of them, with the figures of the strongest."""
+        if not (lines_hz := self._spurs.frequencies):
+            return []
+        self._spurs_number = self._spurs_number or next(self._numbers)
+        hz = max(lines_hz, key=self._search.line_power)
+        power = self._search.line_power(hz) / NOISE_BANDWIDTH_HZ
+        figures = {"level_db": decibels(power), "cn0_dbhz": decibels(power / self._search.noise_density(hz))}
+        return [Signal(t=t, track=self._spurs_number, offset_hz=hz, kind="carrier", spurs=len(lines_hz), **figures)]  # type: ignore[arg-type]
+
+    def _taken(self) -> list[tuple[float, int]]:
+        # A DC spike must not hide a beacon that lies near the edge of its own track's reach.
+        taken = [(track.hz, GUARD_HZ if track.is_transmitter else GUARD_HZ // 2) for track in self._steady]
+        return taken + [(hz, GUARD_HZ) for hz in self._spurs.frequencies]
+
+    def _without_spurs(self, found_hz: list[int]) -> list[int]:
+        """If bare lines are many, they become spurs. So do those that have a track."""
+        carriers = [track for track in self._steady if track.kind == "carrier"]
+        if len(self._spurs.frequencies) + len(carriers) + len(found_hz) <= CROWD:
+            return found_hz
+        bare_hz = [hz for hz in found_hz if self._is_bare(hz)]
+        bare = [track for track in carriers if self._is_bare(track.hz)]
+        lines_hz = [*bare_hz, *(track.hz for track in bare)]
+        if len(self._spurs.frequencies) + sum(not self._is_echo(hz) for hz in lines_hz) <= CROWD:
+            return found_hz
+        for hz in lines_hz:
+            self._spurs.add(float(round(hz)))
+        self._steady = [track for track in self._steady if track not in bare]
+        return [hz for hz in found_hz if hz not in bare_hz]
 
     def _number(self, hz: float) -> int:
         for number, before_hz in self._before.items():
@@ -56,20 +115,79 @@ class Roster:
                 return number
         return next(self._numbers)
 
+    def _inherited_number(self, hz: float) -> int:
+        """An unsteady transmitter may have been shown as a carrier already. It takes that track's place."""
+        for track in self._steady:
+            if track.was_shown and not track.is_steady and track.kind != "data" and abs(track.hz - hz) < REACH_HZ:
+                self._steady.remove(track)
+                return track.number
+        return self._number(hz)
+
+    def _is_over(self, track: Track) -> bool:
+        has_merged = any(abs(track.hz - older.hz) < _MERGED_HZ for older in self._steady[: self._steady.index(track)])
+        is_piece = track.kind != "data" and track.age_ticks > _DOUBT_TICKS and self._unsteady.covers(track.hz)
+        is_sideband = track.kind == "carrier" and self._is_sideband(track.hz)
+        return track.is_lost or has_merged or is_sideband or (is_piece and not track.holds)
+
+    def _mirrors_hz(self) -> list[float]:
+        return [hz for track in self._steady if (hz := self._canceller.mirror_hz(track.hz)) is not None]
+
+    def _on_its_side(self, track: Track) -> Track:
+        """Cancelling gives a signal a mirror image. A track that has picked that one moves over."""
+        mirror_hz = self._canceller.mirror_hz(track.hz)
+        if (
+            mirror_hz is None
+            or track.kind == "data"
+            or not self._search.is_echo(track.hz, [(track.hz + mirror_hz) / 2])
+        ):
+            return track
+        track.side_odds += self._canceller.side_odds(track.hz, 1 if track.age_ticks else _SIDE_TICKS)
+        if track.side_odds >= 0 or track.age_ticks % _SIDE_TICKS:
+            return track
+        moved = Track(track.number, CoherentDetector(mirror_hz), self._past)
+        moved.side_odds = -2 * track.side_odds  # so that it does not keep moving to and fro
+        return moved
+
     def _judge(self, track: Track) -> None:
+        older = self._steady[: self._steady.index(track)]
+        is_beside = any(other.is_transmitter and abs(other.hz - track.hz) < GUARD_HZ for other in older)
+        track.is_piece = is_beside or self._unsteady.covers(track.hz)
         if track.kind == "carrier" and track.carrier:
-            doubted = track.carrier.is_dc or self._search.is_echo(track.hz, [other.hz for other in self.tracks])
+            doubted = track.carrier.is_dc or self._is_echo(track.hz) or self._is_residue(track)
+            doubted = doubted or bool(self._spurs.frequencies)
             track.doubt_ticks = _DOUBT_TICKS if doubted else max(0, track.doubt_ticks - 1)
 
+    def _is_bare(self, hz: float) -> bool:
+        return self._spurs.is_bare(hz) and not self._canceller.cancels(hz)
+
+    def _is_residue(self, track: Track) -> bool:
+        if self._canceller.mirror_hz(track.hz) is None:
+            return False
+        return any(self._canceller.cancels(one.hz) and one.power > _RESIDUE_RATIO * track.power for one in self._steady)
+
+    def _is_echo(self, hz: float) -> bool:
+        return self._search.is_echo(hz, [track.hz for track in self._steady])
+
     def _is_sideband(self, hz: float) -> bool:
-        """An echo this close to a transmitter is not worth following."""
-        near = [track for track in self.tracks if track.is_transmitter and abs(track.hz - hz) < _SIDEBAND_HZ]
-        return self._search.is_echo(hz, [track.hz for track in near])
+        """An echo this close to a transmitter is not worth following, unless its sidebands have been cancelled."""
+        carriers_hz = [track.hz for track in self._steady if track.is_transmitter]
+        return self._search.is_echo(hz, [carrier_hz for carrier_hz in carriers_hz if self._reaches(carrier_hz, hz)])
+
+    def _reaches(self, carrier_hz: float, hz: float) -> bool:
+        away_hz = abs(hz - carrier_hz)
+        return is_left_over(away_hz) if self._canceller.cancels(carrier_hz) else away_hz < _SIDEBAND_HZ
 
     def _make_room(self, hz: float) -> bool:
-        doubted = [track for track in self.tracks if not track.is_transmitter]
-        if self._search.is_echo(hz, [track.hz for track in self.tracks]):
-            return len(doubted) < _MAX_DOUBTED and len(self.tracks) < MAX_TRACKS
-        if len(self.tracks) == MAX_TRACKS and doubted:
-            self.tracks.remove(doubted[-1])
-        return len(self.tracks) < MAX_TRACKS
+        """When all tracks are taken, a carrier that has had its time becomes a spur. Else a line in doubt goes."""
+        doubted = [track for track in self._steady if not track.is_transmitter]
+        if self._is_echo(hz):
+            echoes = [track for track in doubted if not self._spurs.frequencies or self._is_echo(track.hz)]
+            return len(echoes) < _MAX_DOUBTED and len(self._steady) < MAX_TRACKS
+        if len(self._steady) < MAX_TRACKS:
+            return True
+        if spent := next((track for track in self._steady if track.has_had_its_time), None):
+            self._spurs.add(float(round(spent.hz)))
+        elif not (spent := next((track for track in doubted[::-1] if self._is_echo(track.hz)), None)):
+            return False
+        self._steady.remove(spent)
+        return True

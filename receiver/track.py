@@ -6,18 +6,22 @@ from typing import Any, Literal
 
 from beacon.air.profile import RESCUE
 from receiver.decoder.assembler import Assembler
+from receiver.decoder.salvage import Salvager
 from receiver.decoder.scheduler import FrameScheduler
 from receiver.events import TRACK_KEPT_S, Message, Signal
 from receiver.frontend.channelizer import TICK_S, Spectrum
-from receiver.frontend.detector import HOP, AudioInput, CoherentDetector
+from receiver.frontend.detector import HISTORY_TICKS, HOP, AudioInput, CoherentDetector
 from receiver.frontend.dsp import decibels
+from receiver.frontend.envelope import EnvelopeDetector
 from receiver.frontend.strength import WITH_SIDEBANDS, CarrierStrength, audio_cn0_dbhz
-from receiver.frontend.sweep_watcher import SweepWatcher
-from receiver.hints import hint
+from receiver.frontend.sweep_watcher import LONG_TICKS, SweepWatcher
+from receiver.hints import hint, speed_hint
 
 LOST_TICKS = round(TRACK_KEPT_S / TICK_S)
 DATA_TICKS = 9  # it counts as data for two frames and a tick after one has decoded
 WEAK_DBHZ, WEAK_DATA_TICKS = 28, 17  # and for four where frames are often missed, within 4 dB of the threshold for one
+HOLD_TICKS = 2
+SALVAGE_DBHZ = 30
 COPY_RATIO = 3  # 5 dB
 _OUR_RATE_WITHIN_HZ = 0.1
 _LIGHT_SEARCH_DBHZ = 50  # told this, the scheduler tries only short spans and clear syncs
@@ -26,22 +30,48 @@ _LIGHT_SEARCH_DBHZ = 50  # told this, the scheduler tries only short spans and c
 class Track:
     """Each tick: `update`; `measure`, which the roster calls, and only for I/Q; then `messages` and `signal`."""
 
-    def __init__(self, number: int, hz: float | None, past: Iterable[Spectrum] = ()) -> None:
-        """`hz` is None for audio input. `past` gives back the seconds that it took to notice a weak carrier."""
-        self.number = number
-        self.doubt_ticks = 0  # set by the roster: for so long, a bare line may be a sideband, an image or a DC spike
-        self._detector = AudioInput() if hz is None else CoherentDetector(hz)
+    def __init__(self, number: int, detector: AudioInput | CoherentDetector, past: Iterable[Spectrum] = ()) -> None:
+        """`past` gives back the seconds that it took to notice a weak carrier."""
+        self.number, self._detector = number, detector
+        # These three are the roster's. For so long, a bare line may be a sideband, an image or a DC spike;
+        self.doubt_ticks = 0
+        self.is_piece = False  # it may be a piece of a transmitter without a steady carrier;
+        self.side_odds = 0.0  # and above 0, it is no mirror image
+        self.was_shown = False
         self.carrier = self._detector.carrier
         self._strength, self._sweeps, self._frames = CarrierStrength(), SweepWatcher(), FrameScheduler()
-        self._ticks = self._locked_tick = 0
+        self._salvager = Salvager()
+        self._ticks = self._locked_tick = self._decoded_tick = self._held_ticks = 0
         self._data_until_tick = -math.inf
         self._id: str | None = None
         for spectrum in past:
             self.update(spectrum)
+        self._first_tick, self._held_ticks = self._ticks, min(self._held_ticks, 1)
 
     @property
     def hz(self) -> float:
+        if isinstance(self._detector, EnvelopeDetector):
+            return self._detector.hump.hz
         return self.carrier.hz if self.carrier else 0.0
+
+    @property
+    def age_ticks(self) -> int:
+        return self._ticks - self._first_tick
+
+    @property
+    def holds(self) -> bool:
+        """Whether its carrier has stayed within its grasp."""
+        return self._held_ticks >= HOLD_TICKS
+
+    @property
+    def is_steady(self) -> bool:
+        return self.holds and self.carrier is not None and not self.carrier.is_spread
+
+    @property
+    def has_had_its_time(self) -> bool:
+        """Whether a sweep or data would have shown by now."""
+        is_weak = (self._strength.hopeful_dbhz() or 0) < WEAK_DBHZ
+        return self.kind == "carrier" and self._ticks - self._decoded_tick > (HISTORY_TICKS if is_weak else LONG_TICKS)
 
     @property
     def power(self) -> float:
@@ -59,6 +89,8 @@ class Track:
 
     @property
     def is_transmitter(self) -> bool:
+        if self.is_piece:
+            return self.kind == "data"
         return self.kind != "carrier" or (self.carrier is not None and not self.doubt_ticks)
 
     def is_copy_of(self, other: "Track") -> bool:
@@ -69,18 +101,27 @@ class Track:
     def update(self, spectrum: Spectrum) -> None:
         self._detector.update(spectrum)
         self._ticks += 1
-        if self.carrier is None or self.carrier.locked:
+        self._held_ticks = (
+            self._held_ticks + 1 if self.carrier and self.carrier.heard and not self.carrier.is_outrun else 0
+        )
+        if self.carrier.locked if self.carrier else self._detector.heard:
             self._locked_tick = self._ticks
 
     def measure(self, noise_density: float) -> None:
         self._strength.add(self.power, noise_density)
 
-    def messages(self, t: float, assembler: Assembler, *, last: bool = False) -> list[Message]:
+    def messages(self, t: float, assembler: Assembler, *, last: bool = False, sheds: bool = False) -> list[Message]:
         cn0_dbhz = self._strength.hopeful_dbhz()
         sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
         is_foreign = sweep and abs(sweep.rate_hz - RESCUE.sweep_rate_hz) > _OUR_RATE_WITHIN_HZ  # it hides no frames
         audio, now = self._detector.audio.samples, self._ticks * HOP
-        packets = self._frames.update(audio, now, _LIGHT_SEARCH_DBHZ if is_foreign else cn0_dbhz, last=last)
+        packets = self._frames.update(
+            audio, now, _LIGHT_SEARCH_DBHZ if is_foreign else cn0_dbhz, last=last, sheds=sheds
+        )
+        if packets:
+            self._decoded_tick, self._salvager = self._ticks, Salvager()
+        elif self._ticks - self._decoded_tick >= DATA_TICKS and (cn0_dbhz or math.inf) > SALVAGE_DBHZ and not last:
+            packets = self._salvager.update(audio, self._ticks, sweep)
         reports = [report for packet in packets if (report := assembler.add(packet, t, self.number))]
         if reports:
             is_weak = cn0_dbhz is not None and cn0_dbhz < WEAK_DBHZ
@@ -88,19 +129,20 @@ class Track:
             self._id = reports[-1].id
         return [Message(report=report, **self._reception(t)) for report in reports]
 
-    def signal(self, t: float) -> list[Signal]:
+    def signal(self, t: float, sheds: bool) -> list[Signal]:
         if self.kind != "data":
-            self._sweeps.look(self._detector, self._ticks, self._strength.hopeful_dbhz())
+            self._sweeps.look(self._detector, self._ticks, self._strength.hopeful_dbhz(), sheds)
         if not self.is_transmitter or not self._detector.heard:
             return []
         sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
         level_db, name = decibels(self.power * self._sideband_gain()), self._id if self.kind == "data" else None
-        advice = hint(sweep) if sweep else None
+        advice = speed_hint(self._salvager.speed) if self._salvager.speed else hint(sweep) if sweep else None
+        self.was_shown = True
         return [Signal(kind=self.kind, level_db=level_db, id=name, sweep=sweep, hint=advice, **self._reception(t))]
 
     def _reception(self, t: float) -> dict[str, Any]:
         """The fields that every event has."""
-        if self.carrier:
+        if self.carrier or isinstance(self._detector, EnvelopeDetector):
             offset_hz, cn0_dbhz = round(self.hz, 1) + 0.0, self._strength.newest_dbhz(self._sideband_gain())
         else:
             offset_hz, cn0_dbhz = None, audio_cn0_dbhz(self._detector.audio.samples[-HOP:])

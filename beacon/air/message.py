@@ -28,7 +28,7 @@ _LAYOUTS = {
 }
 _PART_BYTES = 11
 _ID_DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
-_STEPS_PER_DEG = 40_000  # 2.8 m
+STEPS_PER_DEG = 40_000  # 2.8 m
 _AGES_S = [60 * minutes for minutes in (1, 2, 5, 10, 20, 30)] + [3600 * h for h in (1, 2, 4, 8, 12, 24, 48, 168, 8784)]
 _LOWEST_M = -1000
 _MMSI, _HEX_ID = 1, 2
@@ -53,14 +53,23 @@ def _id_code(beacon_id: str | None) -> int:
 def position_packet(report: Report) -> bytes:
     lat = lon = age = 0
     if report.lat is not None and report.lon is not None:
-        lat = 1 + round((report.lat + 90) * _STEPS_PER_DEG)
-        lon = 1 + round((report.lon + 180) * _STEPS_PER_DEG)
+        lat = 1 + round((report.lat + 90) * STEPS_PER_DEG)
+        lon = 1 + round((report.lon + 180) * STEPS_PER_DEG)
         if report.fix_age_s is not None:
             age = next((code for code, bound in enumerate(_AGES_S, 1) if report.fix_age_s <= bound), 0)
     nature = None if report.nature is None else list(Nature).index(report.nature)
     fields = {"id": _id_code(report.id), "lat": lat, "lon": lon, "age": age}
     counts = {"persons": _code(report.persons), "injured": _code(report.injured), "nature": _code(nature)}
     return seal(_pack(report, Kind.POSITION, fields | counts))
+
+
+def moved_payloads(payload: bytes, places: Sequence[Sequence[int]]) -> list[bytes]:
+    """A position payload at each of these places, which are its `lat` and `lon` fields."""
+    widths = _LAYOUTS[Kind.POSITION]
+    lon_at = sum(list(widths.values())[list(widths).index("lon") + 1 :])
+    lat_at, lats, lons = lon_at + widths["lon"], 1 << widths["lat"], 1 << widths["lon"]
+    rest = int.from_bytes(payload) & ~((lats * lons - 1) << lon_at)
+    return [(rest | lat % lats << lat_at | lon % lons << lon_at).to_bytes(PAYLOAD_BYTES) for lat, lon in places]
 
 
 def detail_packets(report: Report, position: bytes | None = None) -> list[bytes]:
@@ -107,11 +116,11 @@ def interpret(frame: Frame) -> dict[str, Any]:
     kind, _, fields = frame
     values: dict[str, Any] = {"status": _choice(fields["status"], list(Status))}
     if kind is Kind.POSITION:
-        located = 0 < fields["lat"] <= 1 + 180 * _STEPS_PER_DEG and 0 < fields["lon"] <= 1 + 360 * _STEPS_PER_DEG
+        located = 0 < fields["lat"] <= 1 + 180 * STEPS_PER_DEG and 0 < fields["lon"] <= 1 + 360 * STEPS_PER_DEG
         values |= {
             "id": _id_text(fields["id"]),
-            "lat": (fields["lat"] - 1 - 90 * _STEPS_PER_DEG) / _STEPS_PER_DEG if located else None,
-            "lon": (fields["lon"] - 1 - 180 * _STEPS_PER_DEG) / _STEPS_PER_DEG if located else None,
+            "lat": (fields["lat"] - 1 - 90 * STEPS_PER_DEG) / STEPS_PER_DEG if located else None,
+            "lon": (fields["lon"] - 1 - 180 * STEPS_PER_DEG) / STEPS_PER_DEG if located else None,
             "fix_age_s": _choice(fields["age"], _AGES_S) if located else None,
             "persons": _choice(fields["persons"], range(255)),
             "injured": _choice(fields["injured"], range(255)),

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import re
 import signal
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -28,7 +29,8 @@ from receiver.frontend.carrier_search import SPAN_HZ
 from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.wording import NOTATIONS
-from receiver.pipeline import Listener, Receiver
+from receiver.pace import Pace
+from receiver.pipeline import Listener, paced_receiver
 from receiver.search.scene import Scene
 from receiver.wideband import WidebandReceiver, is_shifted
 
@@ -64,23 +66,29 @@ def run(args: argparse.Namespace) -> int:
     np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
     with relayed_stderr() as stderr, contextlib.closing(_open_source(args)) as source:
         channel_hz = picked_channel_hz(args, source) if isinstance(source, Samples) else None
-        receiver, outputs = _receiver(args, source, channel_hz), Fanout(source)
+        outputs = Fanout(source)
+        pace = Pace(outputs.notify)
+        receiver = _receiver(args, source, channel_hz, pace)
         with _on_signals(outputs.stop), contextlib.closing(outputs):
             open_outputs(args, source, outputs, stderr)
-            _receive(source, receiver, outputs)
+            _receive(source, receiver, outputs, pace)
         if not outputs.scene.swept:
             warn(_nothing(args, source, outputs.scene, channel_hz))
     return int(outputs.failed)
 
 
-def _receive(source: Source, receiver: Listener, outputs: Fanout) -> None:
+def _receive(source: Source, receiver: Listener, outputs: Fanout, pace: Pace) -> None:
     notify("READY=1")
     for block in source.stream():
         if block.gap_s is not None:  # a gap's length is known only once samples come again
             outputs.publish(receiver.gap(block.gap_s) if len(block.samples) else receiver.flush())
         if isinstance(receiver, WidebandReceiver) and block.centre_hz and source.centre_hz:
             receiver.retune(block.centre_hz - source.centre_hz)
-        outputs.advance(block, receiver.feed(block.samples) if len(block.samples) else [])
+        began_s = time.monotonic()
+        events = receiver.feed(block.samples) if len(block.samples) else []
+        if source.total is None:
+            pace.note(len(block.samples) / source.rate_hz, time.monotonic() - began_s)
+        outputs.advance(block, events)
         notify("WATCHDOG=1")
         if outputs.scene.interrupted:
             break
@@ -97,8 +105,8 @@ def _open_source(args: argparse.Namespace) -> Source:
     return source
 
 
-def _receiver(args: argparse.Namespace, source: Source, channel_hz: float | None) -> Listener:
-    make: Callable[[float], Listener] = partial(Receiver, audio=source.audio)
+def _receiver(args: argparse.Namespace, source: Source, channel_hz: float | None, pace: Pace) -> Listener:
+    make: Callable[[float], Listener] = partial(paced_receiver, audio=source.audio, pace=pace)
     if (args.profile.strip().lower(), args.detector, args.raw) != ("rescue", "trellis", False):
         from beacon.air.profile_file import find_profile
         from hw.host.textfile import read_text

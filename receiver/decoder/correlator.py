@@ -21,12 +21,11 @@ from receiver.frontend.dsp import TINY, phasor
 THRESHOLD_SIGMAS = 3.3
 MATCH_SIGMAS = 9  # a known packet that matches this well needs no decoding: noise does so less than once in 10¹⁹ tries
 MATCH_SHARE = 0.6  # of the best possible match, which a strong but different frame does not reach. Empirical: soak
-MIN_SYMBOL_LLR = (
-    -0.7
-)  # of a codeword to noise, on average. Measured: +1.5 at the threshold. Empirical: speed, sensitivity
+# Of a codeword to noise, on average. It is +1.5 at the threshold. Empirical: speed, sensitivity.
+MIN_SYMBOL_LLR = -0.7
 
 _PLACES = RESCUE.words_per_sweep
-_SYMBOL = SWEEP // _PLACES  # samples
+SYMBOL = SWEEP // _PLACES  # samples
 _SYNC_SYMBOLS = np.arange(len(SYNC))
 _NOISE_GAIN = RATE_HZ / WIDTH_HZ / 2  # variance of a correlation's real part, for audio of power 1
 _PLACE_HZ = np.linspace(float(RESCUE.start_hz), float(RESCUE.end_hz), 2 * _PLACES + 1)[1::2]  # the mean tone of each
@@ -43,12 +42,12 @@ def _templates() -> np.ndarray:
     """Conjugates by [place in the sweep, sample, codeword], each for a symbol that starts with no phase gained."""
     table = SweepTable(RESCUE)
     t_s = np.arange(SWEEP) / RATE_HZ
-    plain = table.cycles(np.zeros(0, int), t_s).reshape(_PLACES, _SYMBOL, 1)
-    keyed = np.array([table.cycles(np.array([value]), t_s[:_SYMBOL]) for value in range(64)]).T
-    return phasor(plain[0] - keyed - plain) / np.float32(np.sqrt(_SYMBOL))  # keying adds the same at every place
+    plain = table.cycles(np.zeros(0, int), t_s).reshape(_PLACES, SYMBOL, 1)
+    keyed = np.array([table.cycles(np.array([value]), t_s[:SYMBOL]) for value in range(64)]).T
+    return phasor(plain[0] - keyed - plain) / np.float32(np.sqrt(SYMBOL))  # keying adds the same at every place
 
 
-_TEMPLATES = _templates()
+TEMPLATES = _templates()
 
 
 class SymbolCorrelator:
@@ -63,13 +62,13 @@ class SymbolCorrelator:
         frames = np.arange((first - timing.start) // length, (len(audio) - timing.start) // length + 1)
         starts = timing.start + (frames[:, None] + np.arange(SYMBOLS) / SYMBOLS) * length  # [frame, symbol]
         index = np.rint(starts).astype(int)
-        inside = (index >= first) & (index <= len(audio) - _SYMBOL)
-        symbols = np.lib.stride_tricks.sliding_window_view(audio, _SYMBOL)[np.where(inside, index, 0)]
+        inside = (index >= first) & (index <= len(audio) - SYMBOL)
+        symbols = np.lib.stride_tricks.sliding_window_view(audio, SYMBOL)[np.where(inside, index, 0)]
         symbols *= (phasor(_CYCLES_PER_SAMPLE * (starts - index)) * inside)[:, :, None]  # [frame, symbol, sample]
-        by_place = symbols.reshape(-1, _PLACES, _SYMBOL).transpose(1, 0, 2) @ _TEMPLATES
+        by_place = symbols.reshape(-1, _PLACES, SYMBOL).transpose(1, 0, 2) @ TEMPLATES
         self._correlations = by_place.transpose(1, 0, 2).reshape(-1, SYMBOLS, 64)  # [frame, symbol, codeword]
         parts = symbols.view(np.float32)
-        self._variance = np.einsum("fws,fws->fw", parts, parts) * (_NOISE_GAIN / _SYMBOL)  # [frame, symbol]
+        self._variance = np.einsum("fws,fws->fw", parts, parts) * (_NOISE_GAIN / SYMBOL)  # [frame, symbol]
         self._trial_clocks = np.linspace(-timing.clock_step, timing.clock_step, _TRIAL_CLOCKS)[:, None]
         # The sync is surest at its own centre of gravity, so a clock error moves each symbol by its way from there.
         pivot = np.average(starts[:, _SYNC_SYMBOLS], weights=self._variance[:, _SYNC_SYMBOLS] + TINY)
@@ -114,6 +113,10 @@ class SymbolCorrelator:
             self._align_by_decisions(chosen, scale)
             evidence = self.evidence(chosen)
         return trellis.decode(evidence)
+
+    def correlations(self, frame: int) -> np.ndarray:
+        """By [symbol, codeword]."""
+        return self._correlations[frame]
 
     def evidence(self, chosen: np.ndarray) -> np.ndarray:
         """Log-likelihoods by [symbol after the sync, codeword], for a symbol that starts at phase 0."""

@@ -1,7 +1,7 @@
 """The frame scheduler: which spans of a transmitter's audio to try, when, and whether what they hold is news.
 
 Until a frame decodes, each span is tried at its own interval. From then on the beacon's timing is known, and the
-next try waits for the end of the next frame.
+next try waits for the end of the next frame. If that frame cannot be decoded, it is guessed.
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 
 from beacon.air.message import Kind, unpack
 from receiver.decoder.correlator import SymbolCorrelator
+from receiver.decoder.guesser import Guesser
 from receiver.decoder.sync import FRAME, find_timing
 from receiver.frontend.detector import HOP
 
@@ -32,6 +33,10 @@ CONFIRMS_LLR = 6.0  # a frame holds the decoded packet, by 400 to 1
 CONTRADICTS_LLR = -2.0  # it holds another, by 7 to 1
 FIRST_REPORT_FRAMES, REPEAT_FRAMES = 2, 0.5  # how long ago the frame that confirms a packet may have ended
 
+GUESS_BELOW_DBHZ, GUESS_FRAMES = 30, 40  # guess for a beacon that is so weak, until so long after its last report
+GUESS_SYNC_DBHZ, GUESS_SYNC_FRAMES = 28, (4, 16)  # its timing comes from the frames that add up to this
+SHED_FRAMES = 4  # the most that a receiver adds up while it falls behind
+
 
 class FrameScheduler:
     """Times are counted in audio samples since the track began."""
@@ -42,22 +47,43 @@ class FrameScheduler:
         self._message_start = 0.0  # what came before carried an older message
         self._next_frame_end: float | None = None  # while we are in step with the beacon
         self._reported_end = {True: -math.inf, False: -math.inf}  # of the last frame reported, by is_position
+        self._guesser, self._guess_at = Guesser(), math.inf
 
-    def update(self, audio: np.ndarray, now: int, cn0_dbhz: float | None, *, last: bool = False) -> list[bytes]:
+    def update(
+        self, audio: np.ndarray, now: int, cn0_dbhz: float | None, *, last: bool = False, sheds: bool = False
+    ) -> list[bytes]:
         """`audio` ends at `now`. `last` says that the input has ended, so that there is nothing to wait for."""
         self._now = now
         if self._next_frame_end is not None and now < self._next_frame_end and not last:
             return []
         is_due, self._next_frame_end = last or self._next_frame_end is not None, None
         packets: list[bytes] = []
-        for frames in self._spans(cn0_dbhz, is_due):
+        for frames in (frames for frames in self._spans(cn0_dbhz, is_due) if frames <= SHED_FRAMES or not sheds):
             least_height = 0.0
             if cn0_dbhz is not None and not last:
                 least_height = min(MAX_SYNC_HEIGHT, frames * 10 ** ((cn0_dbhz - SYNC_HEIGHT_DB) / 10))
             packets += self._try(audio[-frames * FRAME - HOP :], least_height, last)
             if self._next_frame_end is not None:
                 break
+        if now >= self._guess_at:
+            self._guess_at += FRAME * math.ceil((now + 1 - self._guess_at) / FRAME)
+            packets += [] if sheds else self._guess(audio, cn0_dbhz)
         return packets
+
+    def _guess(self, audio: np.ndarray, cn0_dbhz: float | None) -> list[bytes]:
+        """A frame has just ended. A beacon that has never moved may miss one, which is most likely a detail frame."""
+        missed = (self._now - max(self._reported_end.values())) // FRAME
+        is_worthwhile = (1 if self._guesser.has_moved else 2) <= missed <= GUESS_FRAMES
+        if not is_worthwhile or not self._guesser.has_position or (cn0_dbhz or 0) > GUESS_BELOW_DBHZ:
+            return []
+        count = round(np.clip(10 ** ((GUESS_SYNC_DBHZ - (cn0_dbhz or GUESS_SYNC_DBHZ)) / 10), *GUESS_SYNC_FRAMES))
+        audio = audio[-count * FRAME - HOP :]
+        if (timing := find_timing(audio, 0, take_any=True)) is None:
+            return []
+        frames, origin = SymbolCorrelator(audio, 0, timing), self._now - len(audio)
+        newest = int(np.flatnonzero(frames.coverage > MIN_COVERAGE)[-1])
+        found = self._guesser.guess(frames, newest, frames.ends[newest] + origin)
+        return [found[0]] if found and self._accept(found[0], True, frames, found[1], origin) else []
 
     def _spans(self, cn0_dbhz: float | None, is_due: bool) -> list[int]:
         """The numbers of frames that are worth adding up now, fewest first. `is_due`: a frame has just ended."""
@@ -119,7 +145,9 @@ class FrameScheduler:
             if self.position_packet:
                 self._message_start = max(self._message_start, ends[confirming[0]] - FRAME)
             self.position_packet = packet
+            self._guesser.learn(packet, ends[confirming[0]])
         if self.position_packet:
+            self._guess_at = end + FRAME if is_news else self._guess_at
             self._next_frame_end = end + FRAME * max(1, math.ceil((self._now - end) / FRAME))
         return bool(is_news)
 

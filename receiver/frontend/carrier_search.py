@@ -11,13 +11,15 @@ import numpy as np
 
 from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, Spectrum
 from receiver.frontend.dsp import TINY_POWER, power
+from receiver.frontend.humps import Hump, find_humps
 
 SPAN_HZ = 20_480  # each way; covers ±50 ppm at 243 MHz with room for the receiver's own error
 GUARD_HZ = 60  # carriers closer than this count as one
 # Subtracted each tick; no frequency drift. At this d the best of three paths through noise just does not grow.
 CUSUM_DRIFT = 3.3  # d·e^(1 − d) = 1/3
 CUSUM_THRESHOLD = 30.0  # noise alone reaches it about once in some hours. Empirical: sensitivity, soak
-MAX_NEW_LINES = 16
+MAX_NEW_LINES = 128
+MAX_HUMPS = 4
 
 # The noise floor is the 8th largest of each 64 bins. So high a rank lands on the teeth of a sweep's comb of lines,
 # which then do not stand out.
@@ -40,6 +42,11 @@ _IMAGE_REACH_HZ = 3
 _SPUR_RATIO = 1e6  # 60 dB: a radio makes lines of its own this far below a carrier
 _TWIN_TOLERANCE = 0.37  # two sidebands are within 2 dB of each other: 1 − 10^−0.2
 _TWIN_SIGMAS, _TWIN_NOISE_BINS = 2.5, 3  # it grows by 2.5 σ, and shrinks by 3 bins of noise. Empirical: field
+
+_AUDIO_HZ, _AUDIO_GROUP = np.arange(288, 1632), 32
+_LOUDEST_GROUP = 2.5  # times the noise: two lines that happen to lie opposite must not pass for sidebands
+_LEAST_SIDEBAND = 0.04  # of the carrier. A beacon's has 0.2
+_SIDEBAND_RATIOS = (1.08, 1.45)  # the range of the weaker side's mean over the noise that is asked. Noise gives 0.95
 
 
 class CarrierSearch:
@@ -73,15 +80,35 @@ class CarrierSearch:
     def noise_density(self, hz: float) -> float:
         """N0, from the quieter part of the 10 kHz around `hz`, or of all if that carrier's splatter fills those."""
         local = self._quiet_density(self._bins(round(hz, -3), _LOCAL_REACH_HZ))
-        if self._line_power(hz) < _SPLATTER_RATIO * local:
+        if self.line_power(hz) < _SPLATTER_RATIO * local:
             return local
         return min(local, self._quiet_density(slice(0, 2 * self._span)))
 
+    def humps(self, spurs_hz: Sequence[float]) -> list[Hump]:
+        """A strong spur raises the floor beside it, which does not count."""
+        noise_density, densities = self._quiet_density(slice(0, 2 * self._span)), self._floor / NOISE_BANDWIDTH_HZ
+        beside = np.add.outer(np.array(spurs_hz, int) + self._span, [-_BLOCK // 2, _BLOCK // 2]) // _BLOCK
+        densities[beside % len(densities)] = noise_density
+        return find_humps(densities, _BLOCK, noise_density, MAX_HUMPS)
+
+    def has_sidebands(self, hz: float) -> bool:
+        """Whether the audio band stands above the noise on both sides of this line alike."""
+        sides = self._mean.take(round(hz) + self._span + np.stack([_AUDIO_HZ, -_AUDIO_HZ]), mode="wrap")
+        weaker = sides.reshape(2, -1, _AUDIO_GROUP).sum(axis=2).min(axis=0)
+        noise = _AUDIO_GROUP * NOISE_BANDWIDTH_HZ * self.noise_density(hz)
+        least = np.clip(1 + _LEAST_SIDEBAND * self.line_power(hz) / len(weaker) / noise, *_SIDEBAND_RATIOS)
+        return bool(np.minimum(weaker, _LOUDEST_GROUP * noise).mean() > least * noise)
+
+    def peak_hz(self, hz: float) -> float:
+        """The top of the line that lies there."""
+        bins = self._bins(hz, _LINE_REACH_HZ)
+        return float(bins.start + self._mean[bins].argmax() - self._span) if abs(hz) < self._span else hz
+
     def is_echo(self, hz: float, carriers_hz: Sequence[float]) -> bool:
         """Whether this line may be a stronger carrier's sideband, I/Q image or spur."""
-        own, noise = self._line_power(hz), NOISE_BANDWIDTH_HZ * self.noise_density(hz)
+        own, noise = self.line_power(hz), NOISE_BANDWIDTH_HZ * self.noise_density(hz)
         for carrier_hz in carriers_hz:
-            carrier = self._line_power(carrier_hz)
+            carrier = self.line_power(carrier_hz)
             if carrier < _STRONGER * own:
                 continue
             is_opposite = abs(hz + carrier_hz) < _IMAGE_REACH_HZ
@@ -110,7 +137,7 @@ class CarrierSearch:
 
     def _has_twin(self, own: float, mirror_hz: float, noise: float) -> bool:
         """Whether a line of about the power `own` lies within a bin of `mirror_hz`. `noise` is the power in a bin."""
-        candidates = [self._line_power(mirror_hz + slip_hz) for slip_hz in (-1, 0, 1)]
+        candidates = [self.line_power(mirror_hz + slip_hz) for slip_hz in (-1, 0, 1)]
         twin = min(max(own, min(candidates)), max(candidates))  # the nearest to `own` within their range
         sigma = (4 * noise * own / min(self._ticks, _SMOOTHED_TICKS)) ** 0.5  # each line's variance is 2·S·N
         return abs(own - twin) < _TWIN_TOLERANCE * max(own, twin) - _TWIN_NOISE_BINS * noise + _TWIN_SIGMAS * sigma
@@ -124,7 +151,7 @@ class CarrierSearch:
             self._densities[key] = quartile / (1 - _QUARTILE_SIGMAS * scatter) / NOISE_BANDWIDTH_HZ
         return self._densities[key]
 
-    def _line_power(self, hz: float) -> float:
+    def line_power(self, hz: float) -> float:
         if abs(hz) > self._span and self._span < SPAN_HZ:  # at a low rate, what lies beyond the edge is aliased
             hz -= np.sign(hz) * 2 * self._span
         return sum(self._mean[self._bins(hz, _LINE_REACH_HZ)].tolist())

@@ -26,6 +26,7 @@ _COUNT = TICKS * _HOP
 _FFT = 1024  # padded to twice the length, so that the gain's filter does not wrap around
 _T_S = (np.arange(_COUNT) - _COUNT) / RATE_HZ  # 0 is the end of the newest tick
 _BIN_HZ = np.fft.fftfreq(_FFT, 1 / RATE_HZ)
+_FAR, _SPREAD_SHARE = np.abs(_BIN_HZ) > 12, 0.45  # noise gives that share to a beacon of 22 dB-Hz
 _EDGES = taper(RATE_HZ, 12)
 _MEDIAN_OVER_MEAN = 0.56  # of the noise in the bins: ln 2, less the band's tapered edges
 
@@ -64,6 +65,7 @@ class CarrierTracker:
         self.power = 0.0  # in the newest tick
         self.locked = False  # the last four seconds hold a carrier
         self.heard = False  # and so does the newest tick
+        self.is_spread = False  # much of the power in its band is far from the line
         self._band = Band(RATE_HZ, TICKS)
         self._ticks = 0
         self._drifts = _ALL_DRIFTS
@@ -81,6 +83,11 @@ class CarrierTracker:
         """So near 0 Hz, and so still, that it may be the radio's own DC spike."""
         return abs(self.hz) < _DC_HZ and abs(self._drift_hz_s) < _DC_HZ_S
 
+    @property
+    def is_outrun(self) -> bool:
+        """It may drift faster than any fit."""
+        return bool(abs(self._fit_drift_hz_s) >= _DRIFTS_HZ_S[-1])
+
     def update(self, spectrum: Spectrum) -> None:
         centre_hz = self.centre_hz
         if _CLEAR_OF_DC_HZ / 2 < abs(centre_hz) < _CLEAR_OF_DC_HZ:  # a spike must be well inside the cut, or outside
@@ -92,6 +99,7 @@ class CarrierTracker:
         self._fit_hz = centre_hz + (_BIN_HZ[fit.peak] - centre_hz + GUARD_HZ) % RATE_HZ - GUARD_HZ  # undo the aliasing
         self._fit_drift_hz_s = _DRIFTS_HZ_S[fit.drift]
         powers = power(fit.bins)
+        self.is_spread = bool(powers[_FAR].sum() > _SPREAD_SHARE * powers.sum())
         noise = _noise_in_a_bin(powers)
         passed_noise = self._estimate_gain(fit.bins, powers, noise)
         self.locked = bool(powers[0] > LOCK_SNR * noise)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.frontend.blanker import blank
 from receiver.frontend.decimator import Decimator
 from receiver.frontend.dsp import fft, phasor, shift_in
 
@@ -22,10 +23,16 @@ class Spectrum:
     """Bins of 1 Hz, in FFT order. Spectrum k starts at k·TICK_S − FADE_S.
 
     That time may fall between two samples. The FFT then began `late_s` before it, and `cut` corrects the phase.
+    If a transmitter's sidebands have been taken out, `before` holds its frequency and the spectrum as it was.
     """
 
     bins: np.ndarray
     late_s: float
+    before: "tuple[int, Spectrum] | None" = None
+
+    def uncancelled(self, hz: float, reach_hz: float) -> "Spectrum":
+        """The spectrum for a transmitter about there, which may be the very one that was cancelled."""
+        return self.before[1] if self.before and abs(self.before[0] - hz) < reach_hz else self
 
     def cut(self, low_hz: int, count: int) -> np.ndarray:
         """`count` bins from `low_hz` up."""
@@ -81,7 +88,8 @@ class Channelizer:
             self._block[self._filled : self._filled + len(piece)] = piece
             self._filled += len(piece)
             if self._filled == self.size:
-                bins = fft(_finite(self._block) * self._window)
+                second = _finite(self._block)
+                bins = fft((blank(second) if self._dtype is np.complex64 else second) * self._window)
                 start, fifths = self._start(self._ticks)
                 hop = self._start(self._ticks + 1)[0] - start
                 shift_in(self._block, hop)

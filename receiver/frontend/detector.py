@@ -8,6 +8,7 @@ repeats by plain addition.
 
 import numpy as np
 
+from receiver.frontend.carrier_search import GUARD_HZ
 from receiver.frontend.carrier_tracker import CarrierTracker
 from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, TICK_S, Band, Spectrum
 from receiver.frontend.dsp import TINY, TINY_POWER, power, taper
@@ -80,6 +81,7 @@ class CoherentDetector:
         self.power, self.heard = 0.0, False
 
     def update(self, spectrum: Spectrum) -> None:
+        spectrum = spectrum.uncancelled(self.carrier.centre_hz, GUARD_HZ / 2)
         self._cut_sidebands(spectrum, self.carrier.centre_hz)
         self.carrier.update(spectrum)
         self.power, self.heard = self.carrier.power, self.carrier.heard

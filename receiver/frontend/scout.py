@@ -10,7 +10,7 @@ import numpy as np
 
 from receiver.frontend.dsp import TINY_POWER, fft, power
 
-STEP_S = 0.4  # between glances
+STEP_S = 0.4  # a glance takes in one step of two
 GLANCE_FRAMES = 4
 LINE_RATIO = 7  # over the floor. The mean of four frames of noise gets there once in 5 × 10⁷ bins
 SIDEBAND_SIGMAS = 3.5  # for each of the two. At 35 dB-Hz, 0.4 s gives 6
@@ -41,6 +41,7 @@ class Scout:
         self._looked = np.full(size, -LOOK_AGAIN_STEPS)  # by bin: the step at which a line there was last looked at
         self._gathered = np.zeros(0, np.complex64)
         self._steps = self._filled = 0
+        self._is_doubtful = False
 
     @property
     def room(self) -> int:
@@ -57,6 +58,9 @@ class Scout:
     def _search(self, samples: np.ndarray) -> list[float]:
         self.recent.append(samples)
         self._steps += 1
+        if self._steps % 2 == 0 and self.recent.maxlen == _KEPT_STEPS and not self._is_doubtful:
+            return []  # what the next glance finds is still among the recent samples
+        self._is_doubtful = False
         frames = samples.reshape(-1, self._size)
         glance = self._periodogram(frames[:: len(frames) // GLANCE_FRAMES][:GLANCE_FRAMES])
         if not (above := (glance > LINE_RATIO * self._floor(glance)) & self._outside).any():
@@ -76,6 +80,7 @@ class Scout:
             if sigmas > SIDEBAND_SIGMAS:
                 found_hz.append(float(self._hz[line]))
             elif sigmas > DOUBTFUL_SIGMAS:
+                self._is_doubtful = True
                 self._looked[np.arange(line - 2, line + 3) % self._size] -= LOOK_AGAIN_STEPS
         return found_hz
 

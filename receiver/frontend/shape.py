@@ -9,4 +9,4 @@ class Sweep:
     low_hz: float
     high_hz: float
     rate_hz: float
-    direction: Literal["down", "up"]
+    direction: Literal["down", "up", "both"]

@@ -2,7 +2,7 @@
 
 1. The spectrogram's autocorrelation, summed over the multiples of each trial period, gives the sweep's period.
 2. The spectrogram is folded at that period, which averages the noise away.
-3. A cubic is fitted to the ridge between two flybacks. Vibrato, two-tone calls and melodies do not fit.
+3. `ridge.py` fits a ramp or a triangle to that.
 
 Thresholds without a formula are empirical: the benchmark `field` counts missed sweeps, and `soak` false ones.
 """
@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.frontend.dsp import TINY, power
+from receiver.frontend.ridge import fit_ramp, fit_triangle
 from receiver.frontend.shape import Sweep
-from receiver.frontend.spectrogram import COLUMN_RATE_HZ, ROW_STEP_HZ, ROWS_HZ, noise_in_a_cell, spectrogram
+from receiver.frontend.spectrogram import COLUMN_RATE_HZ, ROWS_HZ, noise_in_a_cell, spectrogram
 
-SLOWEST_HZ, FASTEST_HZ = 1.5, 5.5  # sweeps a second
-LEAST_SPAN_HZ = 350
+SLOWEST_HZ, FASTEST_HZ = 0.8, 5.5  # sweeps a second
+_SLOWEST_IN_ANY_SPAN_HZ, _LEAST_PERIODS = 1.5, 4  # a slower one needs a span of so many periods
 PERIOD_SIGMAS = 7.0  # by which the best period must stand out of noise
 # Of the variance that is not noise, most repeats in a clean sweep, a tenth in a keyed or unsteady one, and less in
 # speech. In a span shorter than 10 s, more of speech repeats by chance.
@@ -32,15 +33,7 @@ _LONGEST_LAG = 0.6  # of the span
 _PERIODS_PER_COLUMN = 1.5  # a step between trial periods adds up to less than a column over the span
 _CELL_OVERLAP = 2.2  # neighbouring cells share their noise, which raises the variance of a sum by this much
 _MAX_FOLDED_COLUMNS = 40
-
-_FAINTEST_RIDGE = 0.3  # of the mean cell: a fainter one is a trace of something louder
-_LIT_LEVEL = 0.3  # a column is lit if its peak is above this share of the upper quartile of all peaks
-_LEAST_LIT = 0.4  # of the columns
-_FLYBACK_KERNEL = [1, 2, 3, 2, 1]  # the jump is judged over three columns on each side
-_TOLERANCES_HZ = (250, 120, 60)  # the fit is repeated, each time without the points further off than this
-_LEAST_FITTED, _LEAST_FINALLY_FITTED = 0.7, 0.75  # shares of the lit columns
-_LARGEST_REVERSAL = 0.02  # of the span, in a 16th of the sweep
-_RANGE_PARTS = 7  # the tone must pass through all but one
+_PART_SHARE, _PART_SIGMAS = 0.3, 2
 
 
 class _Period(NamedTuple):
@@ -66,7 +59,8 @@ def find_sweep(audio: np.ndarray, quadrature: np.ndarray | None) -> Sweep | None
         beside = _fold(_contrast(spectrogram(quadrature) / scale), period.columns)
         if beside[ridge].sum() > _QUADRATURE_SHARE * folded[ridge].sum():
             return None
-    sweep = _fit_ridge(folded, COLUMN_RATE_HZ / period.columns)
+    rate_hz = COLUMN_RATE_HZ / period.columns
+    sweep = fit_ramp(folded, rate_hz) or fit_triangle(folded, rate_hz)
     return sweep if sweep and (_is_usual(sweep) or share > UNUSUAL_SHARE) else None
 
 
@@ -89,6 +83,7 @@ def _combs(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     A lag of −1 stands for none.
     """
     shortest, longest = COLUMN_RATE_HZ / FASTEST_HZ, COLUMN_RATE_HZ / SLOWEST_HZ
+    longest = min(longest, max(COLUMN_RATE_HZ / _SLOWEST_IN_ANY_SPAN_HZ, count / _LEAST_PERIODS))
     periods = np.geomspace(shortest, longest, round(_PERIODS_PER_COLUMN * count * np.log(longest / shortest)))
     lags = np.rint(np.outer(periods, np.arange(1, count / shortest))).astype(np.int16)
     lags[lags > _LONGEST_LAG * count] = -1
@@ -107,7 +102,11 @@ def _find_period(cells: np.ndarray) -> _Period:
     best = int(scores.argmax())
     sigma = autocorrelation[0] / count * np.sqrt(_CELL_OVERLAP / len(ROWS_HZ))
     variance = scores[best] / np.sqrt(products[best]) / len(ROWS_HZ)
-    return _Period(float(periods[best]), float(scores[best] / (sigma + TINY)), float(variance))
+    # If only every second or third multiple repeats, the true period is longer than any that was tried.
+    firsts = lags[best][lags[best] >= 0][:3]
+    repeats = autocorrelation[firsts] / (count - firsts)
+    is_part = repeats[0] + _PART_SIGMAS * sigma / np.sqrt(count) < _PART_SHARE * repeats.max()
+    return _Period(float(periods[best]), 0 if is_part else float(scores[best] / (sigma + TINY)), float(variance))
 
 
 def _fold(cells: np.ndarray, period: float) -> np.ndarray:
@@ -116,44 +115,3 @@ def _fold(cells: np.ndarray, period: float) -> np.ndarray:
     place = (np.arange(len(cells)) / period % 1 * places).astype(int)
     members = (place == np.arange(places)[:, None]).astype(np.float32)  # [place, column]
     return members @ cells / np.maximum(members.sum(axis=1, keepdims=True), 1)
-
-
-def _fit_ridge(folded: np.ndarray, rate_hz: float) -> Sweep | None:
-    count = len(folded)
-    ridge_hz, heights = _ridge(folded)
-    lit = np.flatnonzero(heights > _LIT_LEVEL * np.sort(heights)[-count // 4])
-    if len(lit) < _LEAST_LIT * count or heights[lit].mean() < _FAINTEST_RIDGE:
-        return None
-    sign = np.sign(np.median(np.roll(ridge_hz[lit], -3) - ridge_hz[lit]))  # +1 for a sweep upward
-    lit = np.roll(lit, -1 - _flyback(ridge_hz[lit], sign))
-    x, hz = (lit - lit[0]) % count + 0.5, ridge_hz[lit]  # from the sweep's start
-    fitted = np.ones(len(lit), bool)
-    fitted[[0, -1]] = False  # these see both ends of the sweep
-    for tolerance_hz in _TOLERANCES_HZ:
-        if fitted.sum() < _LEAST_FITTED * len(lit):
-            return None
-        curve = np.polyfit(x[fitted], hz[fitted], 3)
-        fitted = np.abs(np.polyval(curve, x) - hz) < tolerance_hz
-    course_hz = np.polyval(curve, np.linspace(0, x[-1] + 0.5, 17))
-    span_hz = sign * (course_hz[-1] - course_hz[0])
-    reverses = (sign * np.diff(course_hz)).min() < -_LARGEST_REVERSAL * span_hz
-    if fitted.sum() < _LEAST_FINALLY_FITTED * len(lit) or span_hz < LEAST_SPAN_HZ or reverses:
-        return None
-    low_hz, high_hz = sorted(round(float(end_hz)) for end_hz in course_hz[[0, -1]])
-    if np.count_nonzero(np.histogram(hz[fitted], _RANGE_PARTS, (low_hz, high_hz))[0]) < _RANGE_PARTS - 1:
-        return None
-    return Sweep(low_hz, high_hz, round(rate_hz, 2), "up" if sign > 0 else "down")
-
-
-def _ridge(folded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's peak: its frequency, by parabolic interpolation, and its height."""
-    columns, peaks = np.arange(len(folded)), folded.argmax(axis=1).clip(1, len(ROWS_HZ) - 2)
-    left, top, right = (folded[columns, peaks + side] for side in (-1, 0, 1))
-    return ROWS_HZ[peaks] + ROW_STEP_HZ * np.clip((right - left) / (4 * top - 2 * left - 2 * right + 1e-9), -1, 1), top
-
-
-def _flyback(ridge_hz: np.ndarray, sign: float) -> int:
-    """The point after which the ridge, taken as a circle, jumps furthest against its course."""
-    steps = np.roll(ridge_hz, -1) - ridge_hz
-    jumps = np.convolve(np.tile(-sign * steps, 3), _FLYBACK_KERNEL, "same")[len(steps) : 2 * len(steps)]
-    return int(jumps.argmax())

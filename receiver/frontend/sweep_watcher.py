@@ -24,13 +24,13 @@ class SweepWatcher:
         """The last one found, while it stands."""
         return self._sweep if tick - self._found_tick < STANDS_TICKS else None
 
-    def look(self, detector: AudioInput | CoherentDetector, tick: int, cn0_dbhz: float | None) -> None:
+    def look(self, detector: AudioInput | CoherentDetector, tick: int, cn0_dbhz: float | None, sheds: bool) -> None:
         if tick < FIRST_TICKS or tick - self._found_tick < REST_TICKS:
             return
         audio, quadrature = detector.audio.samples, detector.quadrature.samples if detector.quadrature else None
         spans = [SHORT_TICKS] if quadrature is None or _energy(audio) > _STRONG_AM * _energy(quadrature) else []
         every = 2 if tick < LONG_TICKS else 4  # more often while the span is still growing
-        if (cn0_dbhz is None or cn0_dbhz > LEAST_DBHZ) and tick % every == 0:
+        if (cn0_dbhz is None or cn0_dbhz > LEAST_DBHZ) and tick % every == 0 and not sheds:
             spans.append(LONG_TICKS)
         for count in sorted({min(span, tick) * HOP for span in spans}):
             if sweep := find_sweep(audio[-count:], None if quadrature is None else quadrature[-count:]):

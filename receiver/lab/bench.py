@@ -11,14 +11,14 @@ from multiprocessing.pool import Pool
 import numpy as np
 
 from receiver.lab import bench_cases as cases
-from receiver.lab import bench_speed, peers
+from receiver.lab import bench_speed, dirt, peers
 
 Rows = Iterator[tuple[str, str]]
 Curve = dict[float, float]
 
 
 def _decodes(seed: int, cn0_dbhz: float, seconds: float = 12, how: str = "iq", **air: float) -> bool:
-    if how in ("horus", "aprs"):
+    if how in ("horus", "aprs", "ft8"):
         return peers.decodes(how, seed, cn0_dbhz, seconds)
     return cases.first_position_s(seed, cn0_dbhz, seconds, how, **air) < math.inf
 
@@ -46,6 +46,7 @@ def sensitivity(pool: Pool, args: argparse.Namespace) -> Rows:
         ("60 s clips, fading", partial(_decodes, seconds=60, fading_hz=0.6), 12, 1, args.clips // 2),
         ("12 s clips", _decodes, 18.5, 0.5, args.clips),
         ("12 s clips, fading", partial(_decodes, fading_hz=0.6), 18, 1, args.clips),
+        ("15 s slots, FT8", partial(_decodes, how="ft8"), 12, 1, args.clips // 4),
         ("12 s clips, Horus Binary v2", partial(_decodes, how="horus"), 26, 1, args.clips // 4),
         ("12 s clips, the paper's LLS detector", partial(_decodes, how="lls"), 28, 1, args.clips // 4),
         ("12 s clips, Dire Wolf", partial(_decodes, how="aprs"), 37, 1, args.clips // 4),
@@ -77,11 +78,31 @@ def field(pool: Pool, args: argparse.Namespace) -> Rows:
         yield f"Two beacons, {stronger_db} dB apart, both decoded in 12 s", ", ".join(shares)
 
 
+def dirty(pool: Pool, args: argparse.Namespace) -> Rows:
+    clips = args.clips // 4
+    for kind in dirt.DIRT:
+        curve = _curve(pool, partial(dirt.decodes, kind=kind), 24 if kind == "loud_neighbour" else 20, 1, clips)
+        yield f"90 % of 12 s clips with {kind.replace('_', ' ')}", _threshold(curve, clips)
+    for kind in dirt.WORN:
+        curve = _curve(pool, partial(dirt.recognised, kind=kind), 28, 1, clips)
+        yield f"90 % of 12 s clips are one sweep, with {kind}", _threshold(curve, clips)
+    for kind, levels in (("raft", (12, 14, 16)), ("boat", (17, 19, 21))):
+        for level in levels:
+            sent, heard, wrong = np.sum(
+                pool.starmap(dirt.voyage, [(n, level, kind) for n in range(clips // 5)]), axis=0
+            )
+            yield f"A {kind}'s new positions at {level} dB-Hz", f"{heard / sent:.0%} of {sent}, {wrong} wrong or old"
+
+
 def soak(pool: Pool, args: argparse.Namespace) -> Rows:
     for kind, hours in zip(cases.SOAKS, (6, 6, 6, 6, 1, 1), strict=True):
         trials = [(seed, kind) for seed in range(hours * 3600 // cases.SOAK_S)]
         wrong, sweeps = np.sum(pool.starmap(cases.soak, trials, chunksize=2), axis=0)
         yield f"{hours} h of {kind}", f"{wrong} wrong messages, {sweeps} false sweeps"
+    for kind in dirt.SOAKS:
+        trials = [(seed, kind) for seed in range(1800 // dirt.SOAK_S)]
+        wrong, sweeps = np.sum(pool.starmap(dirt.soak, trials), axis=0)
+        yield f"0.5 h of {kind.replace('_', ' ')}", f"{wrong} wrong messages, {sweeps} false sweeps"
 
 
 def speed(pool: Pool, args: argparse.Namespace) -> Rows:
@@ -104,7 +125,7 @@ def _plot(curves: dict[str, Curve], path: str) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (sensitivity, field, speed, soak)}
+    parts = {part.__name__: part for part in (sensitivity, field, dirty, speed, soak)}
     parser = argparse.ArgumentParser(prog="python -m receiver.lab.bench", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="may be repeated; default: all")
     parser.add_argument("--clips", type=int, choices=(16, 200, 1000), default=200, help="at each level (default 200)")

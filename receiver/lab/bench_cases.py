@@ -35,25 +35,17 @@ def first_position_s(seed: int, cn0_dbhz: float, seconds: float, how: str = "iq"
 
 def conventional(rng: np.random.Generator, seconds: float) -> tuple[Sweep, np.ndarray]:
     """A random legal sweep on a carrier: either way, straight or curved, sine or square."""
-    low_hz = rng.uniform(300, 900)
-    sweep = Sweep(low_hz, rng.uniform(low_hz + 700, 1600), rng.uniform(2, 4), "up" if rng.random() < 0.5 else "down")
+    sweep = others.legal_sweep(rng)
     t_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ + rng.random()
-    bend_hz = rng.choice([-0.23, 0, 0.23]) * (sweep.high_hz - low_hz)
+    bend_hz = rng.choice([-0.23, 0, 0.23]) * (sweep.high_hz - sweep.low_hz)
     return sweep, others.am(others.swept_tone(sweep, t_s, bend_hz=bend_hz, square=rng.random() < 0.5))
 
 
 def sweep_recognised(seed: int, cn0_dbhz: float, seconds: float) -> bool:
-    """Whether it is reported with the right direction, its rate within 0.1 Hz and its ends within 100 Hz."""
     rng = np.random.default_rng(seed)
     sent, samples = conventional(rng, seconds)
     events = hear(Receiver(RATE_HZ), clips.through(rng, samples, cn0_dbhz))
-    return any(
-        (found := event.sweep) is not None
-        and (found.direction, abs(found.rate_hz - sent.rate_hz) < 0.1) == (sent.direction, True)
-        and max(abs(found.low_hz - sent.low_hz), abs(found.high_hz - sent.high_hz)) < 100
-        for event in events
-        if isinstance(event, Signal)
-    )
+    return any(isinstance(event, Signal) and event.sweep and others.agrees(event.sweep, sent) for event in events)
 
 
 def both_decode(seed: int, apart_hz: float, stronger_db: float) -> bool:

@@ -13,7 +13,7 @@ from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter
 from hw.samples.writer import SampleWriter
 from receiver.frontend.dsp import phasor
-from receiver.lab import clips, others, peers
+from receiver.lab import clips, dirt, others, peers
 from receiver.lab.channel import BEACON_POWER, airband_audio, noise
 
 _RATE_HZ = 576_000
@@ -49,6 +49,7 @@ def measure() -> Iterator[tuple[str, str]]:
         ):
             _write(path, beacons, cn0_dbhz)
             yield f"Listen at 576 kS/s, {label}", _speed([*listen, str(path)])
+        yield from _dirty(folder / "dirty.cf32")
         yield from _wide(folder / "wide_121.2M_2400k.cu8")
         render = [sys.executable, "-m", "beacon", "render", "-", "--format", "cf32", "--rate", str(_RATE_HZ)]
         yield "Render 576 kS/s", _speed([*render, "--seconds", str(_SECONDS)])
@@ -56,6 +57,13 @@ def measure() -> Iterator[tuple[str, str]]:
         for minutes in (10, 100):
             _, megabytes = _cost([*listen, "-", "--format", "cs16"], [cycle] * round(minutes * 60 / _CYCLE_S))
             yield f"Peak memory, {minutes} minutes at 576 kS/s", f"{megabytes:.0f} MB"
+
+
+def _dirty(path: Path) -> Iterator[tuple[str, str]]:
+    for kind in (*dirt.DIRT, *dirt.WORN):
+        make, cn0_dbhz = (dirt.dirty_clip, 26) if kind in dirt.DIRT else (dirt.worn_clip, 45)
+        (make(1, cn0_dbhz, kind, _SECONDS)[1] / 1e4).astype(np.complex64).tofile(path)
+        yield f"Listen at 48 kS/s, {kind.replace('_', ' ')}", _speed([*_LISTEN, "--rate", str(dirt.RATE_HZ), str(path)])
 
 
 def _wide(path: Path) -> Iterator[tuple[str, str]]:

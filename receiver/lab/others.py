@@ -5,12 +5,28 @@ import numpy as np
 from receiver.events import Sweep
 
 
-def swept_tone(sweep: Sweep, t_s: np.ndarray, *, bend_hz: float = 0, square: bool = False) -> np.ndarray:
-    """A conventional beacon's audio at evenly spaced times. `bend_hz` is how far its middle is off a straight line."""
+def legal_sweep(rng: np.random.Generator) -> Sweep:
+    low_hz = rng.uniform(300, 900)
+    return Sweep(low_hz, rng.uniform(low_hz + 700, 1600), rng.uniform(2, 4), "up" if rng.random() < 0.5 else "down")
+
+
+def agrees(found: Sweep, sent: Sweep) -> bool:
+    """The direction is right, the rate within 0.1 Hz, and both ends within 100 Hz."""
+    ends_hz = max(abs(found.low_hz - sent.low_hz), abs(found.high_hz - sent.high_hz))
+    return found.direction == sent.direction and abs(found.rate_hz - sent.rate_hz) < 0.1 and ends_hz < 100
+
+
+def sweep_cycles(sweep: Sweep, t_s: np.ndarray, bend_hz: float = 0) -> np.ndarray:
+    """The tone's phase at evenly spaced times. `bend_hz` is how far its middle is off a straight line."""
     start_hz, end_hz = (sweep.low_hz, sweep.high_hz) if sweep.direction == "up" else (sweep.high_hz, sweep.low_hz)
     part = t_s * sweep.rate_hz % 1
-    hz = start_hz + (end_hz - start_hz) * part + 4 * bend_hz * part * (1 - part)
-    tone = np.cos(2 * np.pi * np.cumsum(hz) * (t_s[1] - t_s[0]))
+    part = 1 - np.abs(1 - 2 * part) if sweep.direction == "both" else part
+    return np.cumsum(start_hz + (end_hz - start_hz) * part + 4 * bend_hz * part * (1 - part)) * (t_s[1] - t_s[0])
+
+
+def swept_tone(sweep: Sweep, t_s: np.ndarray, *, bend_hz: float = 0, square: bool = False) -> np.ndarray:
+    """A conventional beacon's audio."""
+    tone = np.cos(2 * np.pi * sweep_cycles(sweep, t_s, bend_hz))
     return np.tanh(8 * tone) if square else tone
 
 

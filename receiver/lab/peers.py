@@ -1,4 +1,4 @@
-"""Other modems, through their own encoders and decoders. Neither is a dependency: `make bench` installs them."""
+"""Other modems, through their own encoders and decoders. None is a dependency: `make bench` installs them."""
 
 import subprocess
 import sys
@@ -11,6 +11,7 @@ import numpy as np
 
 RATE_HZ = 48_000
 _APRS = "N0CALL>APRS:!4900.72N/00824.70E[3 persons"
+_FT8, _FT8_RATE_HZ = "K1ABC W9XYZ EN37", 12_000
 _LEVEL = 5000  # RMS of signal and noise together
 
 
@@ -31,8 +32,7 @@ def _aprs_packet() -> np.ndarray:
         text, sound = Path(folder, "packet.txt"), Path(folder, "packet.wav")
         text.write_text(_APRS)
         subprocess.run(["gen_packets", "-r", str(RATE_HZ), "-o", sound, text], capture_output=True, check=True)
-        with wave.open(str(sound)) as file:
-            audio = np.trim_zeros(np.frombuffer(file.readframes(file.getnframes()), "<i2")).astype(float)
+        audio = np.trim_zeros(_read_wav(sound))
     return audio / audio.std()
 
 
@@ -47,13 +47,25 @@ def write_audio(peer: str, path: Path, seed: int, cn0_dbhz: float, seconds: floa
     else:
         audio = np.resize(_aprs_packet(), end)[start:]
     audio = audio + rng.standard_normal(len(audio)) * np.sqrt(RATE_HZ / 2 / 10 ** (cn0_dbhz / 10))
-    pcm = (audio * _LEVEL / audio.std()).clip(-32767, 32767).astype("<i2").tobytes()
     if peer == "horus":
-        path.write_bytes(pcm)
+        path.write_bytes(_pcm(audio))
     else:
-        with wave.open(str(path), "wb") as file:  # atest reads only the plainest header
-            file.setparams((1, 2, RATE_HZ, 0, "NONE", ""))
-            file.writeframes(pcm)
+        _write_wav(path, audio, RATE_HZ)
+
+
+def _pcm(audio: np.ndarray) -> bytes:
+    return (audio * _LEVEL / audio.std()).clip(-32767, 32767).astype("<i2").tobytes()
+
+
+def _read_wav(path: Path) -> np.ndarray:
+    with wave.open(str(path)) as file:
+        return np.frombuffer(file.readframes(file.getnframes()), "<i2").astype(float)
+
+
+def _write_wav(path: Path, audio: np.ndarray, rate_hz: int) -> None:
+    with wave.open(str(path), "wb") as file:  # the peers read only the plainest header
+        file.setparams((1, 2, rate_hz, 0, "NONE", ""))
+        file.writeframes(_pcm(audio))
 
 
 def command(peer: str, folder: Path) -> tuple[Path, list[str]]:
@@ -63,8 +75,29 @@ def command(peer: str, folder: Path) -> tuple[Path, list[str]]:
     return folder / "aprs.wav", ["atest", str(folder / "aprs.wav")]
 
 
+@cache
+def _ft8_slot() -> np.ndarray:
+    """One slot of 15 s, in which the message has a power of 1. From an SNR of 90 dB on, `ft8sim` adds no noise."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["ft8sim", _FT8, "1500", "0", "0", "0", "1", "99"], cwd=folder, capture_output=True, check=True)
+        audio = _read_wav(next(Path(folder).glob("*.wav")))
+    return audio / np.trim_zeros(audio).std()
+
+
+def _ft8_decodes(seed: int, cn0_dbhz: float) -> bool:
+    """With the deepest search, in a slot that starts on time."""
+    noise = np.random.default_rng(seed).standard_normal(len(_ft8_slot()))
+    audio = _ft8_slot() + noise * np.sqrt(_FT8_RATE_HZ / 2 / 10 ** (cn0_dbhz / 10))
+    with tempfile.TemporaryDirectory() as folder:
+        _write_wav(Path(folder, "000000_000000.wav"), audio, _FT8_RATE_HZ)
+        words = ["jt9", "--ft8", "--depth", "3", "000000_000000.wav"]
+        return _FT8 in subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stdout
+
+
 def decodes(peer: str, seed: int, cn0_dbhz: float, seconds: float) -> bool:
     """Whether a clip gives at least one right packet."""
+    if peer == "ft8":
+        return _ft8_decodes(seed, cn0_dbhz)
     with tempfile.TemporaryDirectory() as folder:
         path, words = command(peer, Path(folder))
         write_audio(peer, path, seed, cn0_dbhz, seconds)

@@ -44,6 +44,8 @@ def cards(scene: Scene, notation: str, width: int, height: int) -> list[Line]:
 
 def _card(scene: Scene, contact: Contact, notation: str, width: int) -> list[Line]:
     report, signal = contact.report, contact.signal
+    if signal and signal.spurs:
+        return [_brief(scene, contact, width)]
     word, name = _name(contact)
     heard = f"heard {wording.span(scene.since_s(contact.heard))} ago"
     head = flow([f"{word} {name}", *([_MEANINGS[word]] if word in _MEANINGS else []), heard], width)
@@ -74,6 +76,8 @@ def _brief(scene: Scene, contact: Contact, width: int) -> Line:
 
 
 def _name(contact: Contact) -> tuple[str, str]:
+    if contact.signal and contact.signal.spurs:
+        return str(contact.signal.spurs), "SPURS"
     kind = contact.signal.kind.upper() if contact.signal else ""
     if contact.report and contact.id:
         return wording.status(contact.report), wording.name(contact.report, contact.twin)

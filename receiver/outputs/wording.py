@@ -58,9 +58,13 @@ def reception(signal: Signal) -> list[str]:
     parts = [] if signal.offset_hz is None else [f"{signal.offset_hz:+.0f} Hz"]
     if signal.cn0_dbhz is not None:
         parts.append(f"{signal.cn0_dbhz:.0f} dB-Hz")
+    if signal.spurs:
+        parts.append(f"the strongest of {signal.spurs} spurs")
     if sweep := signal.sweep:
         ends = sorted((sweep.low_hz, sweep.high_hz), reverse=sweep.direction == "down")
-        parts.append(f"{sweep.direction} {ends[0]:.0f} to {ends[1]:.0f} Hz, {sweep.rate_hz:.2f}/s")
+        parts.append(
+            f"{sweep.direction.replace('both', 'up and down')} {ends[0]:.0f} to {ends[1]:.0f} Hz, {sweep.rate_hz:.2f}/s"
+        )
     return parts
 
 

@@ -70,7 +70,7 @@ PUBLIC = {
         "Gap": "t seconds",
         "Heard": "t track offset_hz cn0_dbhz",
         "Message": "t track offset_hz cn0_dbhz report",
-        "Signal": "t track offset_hz cn0_dbhz kind level_db id sweep hint",
+        "Signal": "t track offset_hz cn0_dbhz kind level_db id sweep hint spurs",
         "Sweep": "low_hz high_hz rate_hz direction",
         "as_json": "event",
     },

@@ -1,0 +1,33 @@
+"""Finds transmitters that have no steady carrier. They are humps in the noise floor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+REACH_HZ = 2304  # on each side: a pulse of 0.3 ms has most of its power within that
+HUMP_HZ = 3072  # the width over which a hump is measured
+MIN_HUMP = 0.14  # its mean excess over the noise: 27 dB-Hz, and 5 σ of the floor in one tick
+
+
+@dataclass(frozen=True)
+class Hump:
+    """`power` is over the noise, which has the density `noise_density`."""
+
+    hz: float
+    power: float
+    noise_density: float
+
+
+def find_humps(densities: np.ndarray, block_hz: int, noise_density: float, most: int) -> list[Hump]:
+    """The highest first. `densities` is the floor, by blocks that lie evenly around 0 Hz."""
+    hz = (np.arange(len(densities)) - len(densities) / 2 + 0.5) * block_hz
+    excess, width = densities / noise_density - 1, HUMP_HZ // block_hz
+    heights = np.convolve(excess, np.hanning(width + 2)[1:-1] * 2 / (width + 1), "same")
+    humps: list[Hump] = []
+    while len(humps) < most and heights[peak := int(heights.argmax())] > MIN_HUMP:
+        inside = np.abs(hz - hz[peak]) <= REACH_HZ
+        weights = np.maximum(excess[inside], 0) ** 2  # leans on the carrier, where there is one
+        power = max(float(excess[inside].sum()), 1) * block_hz * noise_density
+        humps.append(Hump(float(np.average(hz[inside], weights=weights)), power, noise_density))
+        heights[np.abs(hz - hz[peak]) <= 2 * REACH_HZ] = 0
+    return humps

@@ -1,0 +1,27 @@
+"""Whether a live receiver keeps up. If it does not, it leaves out its deepest searches."""
+
+from collections.abc import Callable
+
+BEHIND_LOAD, EASY_LOAD = 0.8, 0.35  # the share of real time that receiving takes
+MEAN_S = 3.0  # over about so long: less than any radio's buffer would need to fill at such loads
+LEAST_SHED_S = 30.0
+
+SHEDS = "this computer is too slow, so the searches for the weakest signals pause: close other programs"
+RESUMES = "the searches for the weakest signals are back"
+
+
+class Pace:
+    """Receivers read `sheds`. It stays False unless `note` is called, as it never is for a file."""
+
+    def __init__(self, notify: Callable[[str], None] = lambda text: None) -> None:
+        self.sheds = False
+        self.notify, self._load, self._shed_s = notify, 0.0, 0.0
+
+    def note(self, samples_s: float, took_s: float) -> None:
+        """So many seconds of samples took so long."""
+        self._load += (took_s - self._load * samples_s) / (MEAN_S + samples_s)
+        self._shed_s = self._shed_s + samples_s if self.sheds else 0
+        sheds = self._load > BEHIND_LOAD or (self.sheds and (self._load > EASY_LOAD or self._shed_s < LEAST_SHED_S))
+        if sheds != self.sheds:
+            self.sheds = sheds
+            self.notify(SHEDS if sheds else RESUMES)
