@@ -19,7 +19,7 @@ from beacon.air.message import STEPS_PER_DEG, moved_payloads, unpack
 from receiver.decoder.correlator import SymbolCorrelator
 from receiver.frontend.dsp import TINY, phasor
 
-GUESSES = 4096  # the nearest places: about 80 m around
+GUESSES = 4096  # the nearest places: 50 to 100 m around
 SURPRISE_NATS = 35  # e^−35 for each guess, phase and sum of frames: docs/receiver-design.md adds them up
 # Frames to add up, counted back from the newest. One of any four may be a detail frame.
 SUMS = ((0,), (0, 1), (0, 2), (0, 1, 2), (0, 2, 3), (0, 1, 3), (0, 1, 2, 3))
