@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 
 from receiver.events import Signal
-from receiver.frontend.canceller import Canceller, is_left_over
+from receiver.frontend.canceller import WIDTH_HZ, Canceller, is_left_over
 from receiver.frontend.carrier_search import GUARD_HZ, CarrierSearch
 from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, Spectrum
 from receiver.frontend.detector import CoherentDetector
 from receiver.frontend.dsp import decibels
-from receiver.frontend.humps import REACH_HZ
+from receiver.frontend.humps import REACH_HZ, Hump
 from receiver.frontend.spurs import CROWD, Spurs
 from receiver.track import Track
 from receiver.unsteady import Unsteady
@@ -33,7 +33,7 @@ class Roster:
         """`before` has the frequencies, by number, of the tracks that a short gap has cut. They keep their numbers."""
         self._steady: list[Track] = []
         self._search = CarrierSearch(size)
-        self._spurs, self._unsteady, self._canceller = Spurs(self._search), Unsteady(), Canceller(self._search)
+        self._spurs, self._unsteady, self._canceller = Spurs(self._search), Unsteady(size), Canceller(self._search)
         self._numbers, self._before = numbers, dict(before)
         self._past: deque[Spectrum] = deque(maxlen=_PAST_TICKS)
         self._spurs_number = 0
@@ -63,8 +63,7 @@ class Roster:
         for hz in self._without_spurs(found_hz):
             if self._unsteady.covers(hz) and all(abs(hz - old_hz) > _STEADY_HZ for old_hz in before_hz):
                 continue
-            is_mirror = any(abs(hz - mirror_hz) < _MIRROR_HZ for mirror_hz in self._mirrors_hz())
-            if not is_mirror and not self._is_sideband(hz) and self._make_room(hz):
+            if not self._is_mirror(hz, self._steady) and not self._is_sideband(hz) and self._make_room(hz):
                 track = Track(self._number(hz), CoherentDetector(hz), self._past)
                 track.doubt_ticks = _DOUBT_TICKS if self._steady else 0  # in company, one look is not enough
                 self._steady.append(track)
@@ -72,11 +71,12 @@ class Roster:
             if self._is_over(track):
                 self._steady.remove(track)
         self._steady = [self._on_its_side(track) for track in self._steady]
+        for track in self._steady:
+            track.measure(self._search.noise_density(track.hz))
         humps = self._search.humps(self._spurs.frequencies)
         self._unsteady.update(humps, self._steady, self._past, self._inherited_number)
         for track in self._steady:
             self._judge(track)
-            track.measure(self._search.noise_density(track.hz))
 
     def spurs(self, t: float) -> list[Signal]:
         """One signal for all of them, with the figures of the strongest."""
@@ -115,22 +115,25 @@ class Roster:
                 return number
         return next(self._numbers)
 
-    def _inherited_number(self, hz: float) -> int:
-        """An unsteady transmitter may have been shown as a carrier already. It takes that track's place."""
+    def _inherited_number(self, hump: Hump) -> int:
+        """An unsteady transmitter may have been shown as a carrier already. That track goes on, hidden, if it can."""
         for track in self._steady:
-            if track.was_shown and not track.is_steady and track.kind != "data" and abs(track.hz - hz) < REACH_HZ:
-                self._steady.remove(track)
+            is_unsteady = track.was_shown and not track.was_steady and abs(track.hz - hump.hz) < REACH_HZ
+            if is_unsteady and (not track.holds or self._unsteady.is_source(track, hump)):
                 return track.number
-        return self._number(hz)
+        return self._number(hump.hz)
 
     def _is_over(self, track: Track) -> bool:
-        has_merged = any(abs(track.hz - older.hz) < _MERGED_HZ for older in self._steady[: self._steady.index(track)])
+        older = self._steady[: self._steady.index(track)]
+        alike = [other for other in older if track.kind != "data" or track.repeats(other)]
+        has_merged = any(abs(track.hz - other.hz) < _MERGED_HZ for other in older) or self._is_mirror(track.hz, alike)
         is_piece = track.kind != "data" and track.age_ticks > _DOUBT_TICKS and self._unsteady.covers(track.hz)
         is_sideband = track.kind == "carrier" and self._is_sideband(track.hz)
-        return track.is_lost or has_merged or is_sideband or (is_piece and not track.holds)
+        return track.is_lost or has_merged or is_sideband or (is_piece and not track.is_heard)
 
-    def _mirrors_hz(self) -> list[float]:
-        return [hz for track in self._steady if (hz := self._canceller.mirror_hz(track.hz)) is not None]
+    def _is_mirror(self, hz: float, tracks: list[Track]) -> bool:
+        mirror_hz = self._canceller.mirror_hz(hz)
+        return mirror_hz is not None and any(abs(track.hz - mirror_hz) < _MIRROR_HZ for track in tracks)
 
     def _on_its_side(self, track: Track) -> Track:
         """Cancelling gives a signal a mirror image. A track that has picked that one moves over."""
@@ -150,20 +153,23 @@ class Roster:
 
     def _judge(self, track: Track) -> None:
         older = self._steady[: self._steady.index(track)]
-        is_beside = any(other.is_transmitter and abs(other.hz - track.hz) < GUARD_HZ for other in older)
-        track.is_piece = is_beside or self._unsteady.covers(track.hz)
+        rivals = [other for other in self._steady if other.kind == "data" or (other in older and other.is_transmitter)]
+        is_beside = any(abs(other.hz - track.hz) < GUARD_HZ for other in rivals)
+        track.is_piece = is_beside or self._unsteady.hides(track)
         if track.kind == "carrier" and track.carrier:
             doubted = track.carrier.is_dc or self._is_echo(track.hz) or self._is_residue(track)
             doubted = doubted or bool(self._spurs.frequencies)
             track.doubt_ticks = _DOUBT_TICKS if doubted else max(0, track.doubt_ticks - 1)
 
     def _is_bare(self, hz: float) -> bool:
-        return self._spurs.is_bare(hz) and not self._canceller.cancels(hz)
+        """A DC spike keeps its track, which looks for a beacon beside it."""
+        return abs(hz) > GUARD_HZ and self._spurs.is_bare(hz) and not self._canceller.cancels(hz)
 
     def _is_residue(self, track: Track) -> bool:
-        if self._canceller.mirror_hz(track.hz) is None:
-            return False
-        return any(self._canceller.cancels(one.hz) and one.power > _RESIDUE_RATIO * track.power for one in self._steady)
+        near = [
+            one for one in self._steady if self._canceller.cancels(one.hz) and abs(one.hz - track.hz) < WIDTH_HZ / 2
+        ]
+        return any(one.power > _RESIDUE_RATIO * track.power for one in near)
 
     def _is_echo(self, hz: float) -> bool:
         return self._search.is_echo(hz, [track.hz for track in self._steady])
@@ -185,7 +191,9 @@ class Roster:
             return len(echoes) < _MAX_DOUBTED and len(self._steady) < MAX_TRACKS
         if len(self._steady) < MAX_TRACKS:
             return True
-        if spent := next((track for track in self._steady if track.has_had_its_time), None):
+        if spent := next(
+            (track for track in self._steady if track.has_had_its_time and abs(track.hz) > GUARD_HZ), None
+        ):
             self._spurs.add(float(round(spent.hz)))
         elif not (spent := next((track for track in doubted[::-1] if self._is_echo(track.hz)), None)):
             return False

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from beacon.air.message import Kind, unpack
 from beacon.air.profile import RESCUE
 from receiver.decoder.assembler import Assembler
 from receiver.decoder.salvage import Salvager
@@ -23,6 +24,7 @@ WEAK_DBHZ, WEAK_DATA_TICKS = 28, 17  # and for four where frames are often misse
 HOLD_TICKS = 2
 SALVAGE_DBHZ = 30
 COPY_RATIO = 3  # 5 dB
+_SMEAR_HZ = 120
 _OUR_RATE_WITHIN_HZ = 0.1
 _LIGHT_SEARCH_DBHZ = 50  # told this, the scheduler tries only short spans and clear syncs
 
@@ -35,17 +37,19 @@ class Track:
         self.number, self._detector = number, detector
         # These three are the roster's. For so long, a bare line may be a sideband, an image or a DC spike;
         self.doubt_ticks = 0
-        self.is_piece = False  # it may be a piece of a transmitter without a steady carrier;
+        self.is_piece = False  # it may be a piece of another transmitter;
         self.side_odds = 0.0  # and above 0, it is no mirror image
         self.was_shown = False
         self.carrier = self._detector.carrier
         self._strength, self._sweeps, self._frames = CarrierStrength(), SweepWatcher(), FrameScheduler()
         self._salvager = Salvager()
         self._ticks = self._locked_tick = self._decoded_tick = self._held_ticks = 0
-        self._data_until_tick = -math.inf
+        self._data_until_tick = self._steady_tick = -math.inf
         self._id: str | None = None
+        self._position_packet = b""
         for spectrum in past:
             self.update(spectrum)
+        self._steady_tick = -math.inf
         self._first_tick, self._held_ticks = self._ticks, min(self._held_ticks, 1)
 
     @property
@@ -59,18 +63,27 @@ class Track:
         return self._ticks - self._first_tick
 
     @property
+    def is_heard(self) -> bool:
+        return self._detector.heard
+
+    @property
     def holds(self) -> bool:
         """Whether its carrier has stayed within its grasp."""
         return self._held_ticks >= HOLD_TICKS
 
     @property
-    def is_steady(self) -> bool:
-        return self.holds and self.carrier is not None and not self.carrier.is_spread
+    def was_steady(self) -> bool:
+        """Whether it has lately held a clean line, or carried data."""
+        return self._ticks - max(self._steady_tick, self._data_until_tick) < LOST_TICKS
+
+    @property
+    def hopeful_dbhz(self) -> float:
+        return self._strength.hopeful_dbhz() or 0
 
     @property
     def has_had_its_time(self) -> bool:
         """Whether a sweep or data would have shown by now."""
-        is_weak = (self._strength.hopeful_dbhz() or 0) < WEAK_DBHZ
+        is_weak = self.hopeful_dbhz < WEAK_DBHZ
         return self.kind == "carrier" and self._ticks - self._decoded_tick > (HISTORY_TICKS if is_weak else LONG_TICKS)
 
     @property
@@ -93,10 +106,16 @@ class Track:
             return self.kind == "data"
         return self.kind != "carrier" or (self.carrier is not None and not self.doubt_ticks)
 
+    def repeats(self, other: "Track") -> bool:
+        return self.kind == other.kind == "data" and self._position_packet == other._position_packet
+
     def is_copy_of(self, other: "Track") -> bool:
-        """An overloaded radio repeats a strong beacon at other frequencies, frame for frame."""
-        same = self.kind == other.kind == "data" and self._frames.position_packet == other._frames.position_packet
-        return same and other.power > COPY_RATIO * self.power
+        """An overloaded radio repeats a strong beacon at other frequencies, and fast fading smears one over several."""
+        if not self.repeats(other):
+            return other.number == self.number and other.kind == "data"  # an envelope's track gives way
+        if abs(self.hz - other.hz) < _SMEAR_HZ:
+            return other.number < self.number
+        return other.power > COPY_RATIO * self.power
 
     def update(self, spectrum: Spectrum) -> None:
         self._detector.update(spectrum)
@@ -104,6 +123,8 @@ class Track:
         self._held_ticks = (
             self._held_ticks + 1 if self.carrier and self.carrier.heard and not self.carrier.is_outrun else 0
         )
+        if self.holds and self.carrier and not self.carrier.is_spread:
+            self._steady_tick = self._ticks
         if self.carrier.locked if self.carrier else self._detector.heard:
             self._locked_tick = self._ticks
 
@@ -111,6 +132,8 @@ class Track:
         self._strength.add(self.power, noise_density)
 
     def messages(self, t: float, assembler: Assembler, *, last: bool = False, sheds: bool = False) -> list[Message]:
+        if isinstance(self._detector, EnvelopeDetector):  # our own beacons have a carrier, and get a track for it
+            return []
         cn0_dbhz = self._strength.hopeful_dbhz()
         sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
         is_foreign = sweep and abs(sweep.rate_hz - RESCUE.sweep_rate_hz) > _OUR_RATE_WITHIN_HZ  # it hides no frames
@@ -127,12 +150,13 @@ class Track:
             is_weak = cn0_dbhz is not None and cn0_dbhz < WEAK_DBHZ
             self._data_until_tick = self._ticks + (WEAK_DATA_TICKS if is_weak else DATA_TICKS)
             self._id = reports[-1].id
+            self._position_packet = next(filter(_is_position, packets), self._position_packet)
         return [Message(report=report, **self._reception(t)) for report in reports]
 
     def signal(self, t: float, sheds: bool) -> list[Signal]:
         if self.kind != "data":
             self._sweeps.look(self._detector, self._ticks, self._strength.hopeful_dbhz(), sheds)
-        if not self.is_transmitter or not self._detector.heard:
+        if not self.is_transmitter or not self.is_heard:
             return []
         sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
         level_db, name = decibels(self.power * self._sideband_gain()), self._id if self.kind == "data" else None
@@ -150,3 +174,7 @@ class Track:
 
     def _sideband_gain(self) -> float:
         return WITH_SIDEBANDS if self.carrier and self.kind != "carrier" else 1
+
+
+def _is_position(packet: bytes) -> bool:
+    return (frame := unpack(packet)) is not None and frame.kind is Kind.POSITION

@@ -26,6 +26,7 @@ def blank(second: np.ndarray) -> np.ndarray:
     deciles = np.pad(np.partition(stretches, rank, axis=1)[:, rank], 1, "edge")
     # A transmitter may come on at the very end of a stretch, or go off at its start.
     levels = np.repeat(np.maximum(deciles[1:-1], np.maximum(deciles[:-2], deciles[2:])), length)[: len(powers)]
+    levels[levels == 0] = np.inf  # in coarse integers, most samples may be 0
     peaks = np.flatnonzero(powers > THRESHOLD * levels)
     around = (peaks[:, None] + np.arange(-_SKIRT_SAMPLES, _SKIRT_SAMPLES + 1)).ravel().clip(0, len(powers) - 1)
     blanked = second.copy()

@@ -9,6 +9,7 @@ Where I goes, the weak signal loses 3 dB, and gains a mirror image on the other 
 """
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,16 @@ _KEPT_HZ = 32  # the carrier itself stays
 _GROUP = 32  # bins whose power is judged together
 _MARGIN = 1.5  # by which noise alone can make a group of I louder than Q's
 _EDGE_GROUPS = 4
+_MIRRORS = 0.7  # where more of I is kept, the image is over 15 dB down
 _LINE_HZ, _SKIRT_HZ = 2, 110
+
+
+class _Cancelled(NamedTuple):
+    """The arrays are by the distance from the carrier."""
+
+    carrier_hz: int
+    kept: np.ndarray  # the share of I
+    upper_excess: np.ndarray  # how much more of other signals lies above the carrier than below
 
 
 class Canceller:
@@ -34,7 +44,7 @@ class Canceller:
 
     def __init__(self, search: CarrierSearch) -> None:
         self._search = search
-        self._recent: deque[tuple[int, np.ndarray] | None] = deque(maxlen=_KEPT_TICKS)  # carrier, and upper excess
+        self._recent: deque[_Cancelled | None] = deque(maxlen=_KEPT_TICKS)
 
     def clean(self, spectrum: Spectrum, carriers_hz: list[int]) -> Spectrum:
         """`carriers_hz` come strongest first. In the first tick, nothing is known of any."""
@@ -46,23 +56,23 @@ class Canceller:
         if carrier_hz is None or not (cancelled := _cancel(spectrum, carrier_hz)):
             self._recent.append(None)
             return spectrum
-        self._recent.append((carrier_hz, cancelled[1]))
+        self._recent.append(cancelled[1])
         return Spectrum(cancelled[0], spectrum.late_s, (carrier_hz, spectrum))
 
     def cancels(self, hz: float) -> bool:
-        return any(one and abs(one[0] - hz) < GUARD_HZ / 2 for one in self._recent)
+        return any(one and abs(one.carrier_hz - hz) < GUARD_HZ / 2 for one in self._recent)
 
     def mirror_hz(self, hz: float) -> float | None:
         """Where a signal's mirror image may be."""
-        newest = next(filter(None, reversed(self._recent)), None)
-        if newest is None or not GUARD_HZ / 2 < abs(hz - newest[0]) < len(newest[1]) - _LINE_HZ:
-            return None
-        return 2 * newest[0] - hz
+        for carrier_hz, kept, _ in filter(None, reversed(self._recent)):
+            if (away := round(abs(hz - carrier_hz))) < len(kept) and kept[away] < _MIRRORS:
+                return 2 * carrier_hz - hz
+        return None
 
     def side_odds(self, hz: float, ticks: int) -> float:
         """Positive if, by those last ticks, this line is a signal and not its mirror image."""
         odds = 0.0
-        for carrier_hz, upper_excess in filter(None, list(self._recent)[-ticks:]):
+        for carrier_hz, _, upper_excess in filter(None, list(self._recent)[-ticks:]):
             away = round(abs(hz - carrier_hz))
             odds += float(np.sign(hz - carrier_hz) * upper_excess[away - _LINE_HZ : away + _LINE_HZ + 1].sum())
         return odds
@@ -79,11 +89,8 @@ def is_left_over(away_hz: float) -> bool:
     return away_hz < _SKIRT_HZ or abs(away_hz - WIDTH_HZ / 2) < 2 * _EDGE_GROUPS * _GROUP
 
 
-def _cancel(spectrum: Spectrum, carrier_hz: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """The cleaned bins; and by the distance from the carrier, how much more of other signals lies above it than below.
-
-    None if that carrier has no sidebands that outweigh the rest.
-    """
+def _cancel(spectrum: Spectrum, carrier_hz: int) -> tuple[np.ndarray, _Cancelled] | None:
+    """The cleaned bins, or None if that carrier has no sidebands that outweigh the rest."""
     width = min(WIDTH_HZ, len(spectrum.bins) // (2 * _GROUP) * 2 * _GROUP)
     hz = np.fft.fftfreq(width, 1 / width).astype(int)
     places = (carrier_hz + hz) % len(spectrum.bins)
@@ -107,4 +114,4 @@ def _cancel(spectrum: Spectrum, carrier_hz: int) -> tuple[np.ndarray, np.ndarray
     upper_excess = (in_phase[: width // 2] * quadrature[: width // 2].conj()).real * (
         kept[: width // 2] / (float(q_groups.mean()) + TINY)
     )
-    return all_bins, upper_excess
+    return all_bins, _Cancelled(carrier_hz, kept[: width // 2], upper_excess)

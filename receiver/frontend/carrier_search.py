@@ -56,6 +56,7 @@ class CarrierSearch:
         self._score = np.zeros(2 * self._span + 2, np.float32)  # [bin], with a spare one at each end
         self._mean = np.zeros(2 * self._span, np.float32)  # [bin], smoothed power
         self._floor = np.zeros(2 * self._span // _BLOCK, np.float32)  # [block], smoothed noise power in a bin
+        self._newest = self._floor.copy()  # the same, in the newest tick alone
         self._ticks = 0
         self._densities: dict[tuple[int, int], float] = {}  # this tick's, by range of bins
 
@@ -86,10 +87,11 @@ class CarrierSearch:
 
     def humps(self, spurs_hz: Sequence[float]) -> list[Hump]:
         """A strong spur raises the floor beside it, which does not count."""
-        noise_density, densities = self._quiet_density(slice(0, 2 * self._span)), self._floor / NOISE_BANDWIDTH_HZ
+        noise_density = self._quiet_density(slice(0, 2 * self._span))
+        densities = np.stack([self._floor, self._newest]) / NOISE_BANDWIDTH_HZ
         beside = np.add.outer(np.array(spurs_hz, int) + self._span, [-_BLOCK // 2, _BLOCK // 2]) // _BLOCK
-        densities[beside % len(densities)] = noise_density
-        return find_humps(densities, _BLOCK, noise_density, MAX_HUMPS)
+        densities[:, beside % len(self._floor)] = noise_density
+        return find_humps(densities[0], densities[1], _BLOCK, noise_density, MAX_HUMPS)
 
     def has_sidebands(self, hz: float) -> bool:
         """Whether the audio band stands above the noise on both sides of this line alike."""
@@ -121,7 +123,7 @@ class CarrierSearch:
     def _update_floor(self, powers: np.ndarray) -> np.ndarray:
         """Gives, by [block], the noise against which a line there is judged."""
         ranked = np.sort(powers.reshape(-1, _BLOCK), axis=1)[:, -_RANK]
-        newest = ranked / _RANK_OVER_MEAN + max(_ROUNDING * powers.max(), TINY_POWER)
+        self._newest = newest = ranked / _RANK_OVER_MEAN + max(_ROUNDING * powers.max(), TINY_POWER)
         self._ticks += 1
         self._densities.clear()
         weight = max(1 / self._ticks, _SMOOTHING)

@@ -6,6 +6,7 @@ import numpy as np
 
 REACH_HZ = 2304  # on each side: a pulse of 0.3 ms has most of its power within that
 HUMP_HZ = 3072  # the width over which a hump is measured
+_LASTING = 0.4
 MIN_HUMP = 0.14  # its mean excess over the noise: 27 dB-Hz, and 5 σ of the floor in one tick
 
 
@@ -18,8 +19,11 @@ class Hump:
     noise_density: float
 
 
-def find_humps(densities: np.ndarray, block_hz: int, noise_density: float, most: int) -> list[Hump]:
-    """The highest first. `densities` is the floor, by blocks that lie evenly around 0 Hz."""
+def find_humps(densities: np.ndarray, newest: np.ndarray, block_hz: int, noise_density: float, most: int) -> list[Hump]:
+    """The highest first. `densities` is the smoothed floor, by blocks that lie evenly around 0 Hz.
+
+    A hump must show in the `newest` tick's floor too, which gives its power: smoothing makes it outlast its source.
+    """
     hz = (np.arange(len(densities)) - len(densities) / 2 + 0.5) * block_hz
     excess, width = densities / noise_density - 1, HUMP_HZ // block_hz
     heights = np.convolve(excess, np.hanning(width + 2)[1:-1] * 2 / (width + 1), "same")
@@ -27,7 +31,10 @@ def find_humps(densities: np.ndarray, block_hz: int, noise_density: float, most:
     while len(humps) < most and heights[peak := int(heights.argmax())] > MIN_HUMP:
         inside = np.abs(hz - hz[peak]) <= REACH_HZ
         weights = np.maximum(excess[inside], 0) ** 2  # leans on the carrier, where there is one
-        power = max(float(excess[inside].sum()), 1) * block_hz * noise_density
-        humps.append(Hump(float(np.average(hz[inside], weights=weights)), power, noise_density))
+        now = float((newest[inside] / noise_density - 1).sum())
+        if now > max(_LASTING * excess[inside].sum(), 1):
+            humps.append(
+                Hump(float(np.average(hz[inside], weights=weights)), now * block_hz * noise_density, noise_density)
+            )
         heights[np.abs(hz - hz[peak]) <= 2 * REACH_HZ] = 0
     return humps

@@ -90,7 +90,7 @@ def _ft8_decodes(seed: int, cn0_dbhz: float) -> bool:
     audio = _ft8_slot() + noise * np.sqrt(_FT8_RATE_HZ / 2 / 10 ** (cn0_dbhz / 10))
     with tempfile.TemporaryDirectory() as folder:
         _write_wav(Path(folder, "000000_000000.wav"), audio, _FT8_RATE_HZ)
-        words = ["jt9", "-8", "-d", "3", "000000_000000.wav"]
+        words = ["jt9", "-8", "-d", "3", "-w", "0", "000000_000000.wav"]
         return _FT8 in subprocess.run(words, cwd=folder, capture_output=True, text=True, check=True).stdout
 
 

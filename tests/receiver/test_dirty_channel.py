@@ -135,3 +135,45 @@ def test_a_wrong_time_base_gets_its_cause_and_decodes(stated, lost, cause, audio
 def test_a_plain_sweep_of_our_shape_gets_no_hint(sweep):
     heard = signals(aired(others.am(others.swept_tone(sweep, T_S)) * phasor(500 * T_S), 60))
     assert heard[-1].sweep and not any(signal.hint for signal in heard)
+
+
+def names(samples, rate_hz=RATE):
+    return {message.report.id for message in messages(hear(Receiver(rate_hz), samples))}
+
+
+def test_two_beacons_that_lie_opposite_across_a_strong_one_are_both_heard():
+    sent, samples = crowd(1, [(3000, 50), (5500, 35), (500, 35)], 10, RATE)
+    assert names(samples) == {report.id for report in sent}
+
+
+def test_two_salvaged_beacons_are_no_copies_of_each_other():
+    sent, samples = crowd(1, [(3000, 50), (-6000, 42)], 16, RATE)
+    assert names(samples, 1.02 * RATE) == {report.id for report in sent}
+
+
+def test_a_dc_spike_among_spurs_hides_no_beacon():
+    lines = 300 + sum(100 * phasor(1717 * number * T_S) for number in range(2, 12))
+    assert names(crowd(1, [(45, 30)], 12, RATE)[1] + lines)
+
+
+def test_coarse_integers_are_not_blanked():
+    samples = crowd(1, [(2000, 33)], 12, RATE)[1]
+    assert names(np.rint(samples * (0.2 / (RATE / 2) ** 0.5)))
+
+
+@pytest.mark.parametrize(("on_s", "every_s"), [(1.5, 5), (1.7, 11)])
+def test_a_beacon_that_pauses_keeps_its_track_and_is_not_shown_meanwhile(on_s, every_s):
+    t_s = np.arange(24 * RATE) / RATE
+    heard = signals(aired(others.am(others.swept_tone(OLD, t_s)) * phasor(1500 * t_s) * (t_s % every_s < on_s), 45))
+    assert {signal.track for signal in heard} == {1} and max(signal.t % every_s for signal in heard) < on_s + 2
+
+
+@pytest.mark.parametrize("air", [{"fading_hz": 25}, {"fading_hz": 40}, {"drift_hz_s": 25}])
+def test_our_beacon_keeps_its_track_in_fast_fading_and_drift(air):
+    assert {message.track for message in messages(hear(Receiver(RATE), clip(1, 50, 15, RATE, **air)[1]))} == {1}
+
+
+def test_noise_that_a_filter_has_shaped_hides_no_carrier():
+    samples = np.fft.fft(aired(TONE * phasor(1500 * T_S), 25))
+    heard = signals(np.fft.ifft(samples * np.where(np.abs(np.fft.fftfreq(len(T_S), 1 / RATE)) < 5000, 1, 0.03)))
+    assert len([signal for signal in heard if abs(signal.offset_hz - 1500) < 5]) >= 14

@@ -29,6 +29,7 @@ from receiver.events import Message
 from receiver.lab.channel import noise
 from receiver.outputs import Output
 from receiver.outputs.fanout import Fanout
+from receiver.pace import Pace
 from receiver.pipeline import Receiver
 
 SEEDS = int(os.environ.get("PROMISE_SEEDS", 2))
@@ -210,7 +211,7 @@ def test_the_receiver_behind_a_pipe_in_simulated_time(seed):
                 heard.append(SimpleNamespace(report=event.report, at_s=feed.now_s - scene.since_s(contact.heard)))
 
     outputs.outputs.append(Watcher())
-    _receive(feed, Receiver(feed.rate_hz), outputs)
+    _receive(feed, Receiver(feed.rate_hz), outputs, Pace())
     assert len(heard) > 5
     for message in heard:
         number = round(message.report.lat)
