@@ -22,6 +22,11 @@ class Gain:
         self.wanted_db = self._db = steps_db[-1]
         self._power, self._waited, self._weak = 1.0, 0, 0
 
+    @property
+    def is_least(self) -> bool:
+        """Whether the samples have the least gain already, and not only will have."""
+        return self._db == self.steps_db[0]
+
     def follow(self, block: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """Takes a block with a full scale of 1.0, and may change `wanted_db`."""
         pieces = block.reshape(PIECES, -1)

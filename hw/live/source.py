@@ -142,9 +142,7 @@ class LiveSource:
 
     def _at_the_antenna(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
         gain_db = self.gain.wanted_db
-        if (
-            gain_db == self.gain.steps_db[0] or not samples.any()
-        ):  # above the least gain, clipping is for `Gain` to cure
+        if self.gain.is_least or not samples.any():  # above the least gain, clipping is for `Gain` to cure
             self._quality.check(samples.view(np.float32), len(samples))
         samples = self.gain.follow(samples)
         if self.gain.wanted_db != gain_db:

@@ -56,7 +56,8 @@ def near(level_db):
 
 def test_it_tunes_off_the_channel_and_its_gain_follows_from_the_noise_to_beside_the_beacon(link):
     server, source = link
-    for server.level_db, gain in ((-80, 496), (-45, 297), (-6, 0), (-36, 197)):
+    # At each of these levels only one gain fits, whether the control gets there in single steps or in double ones.
+    for server.level_db, gain in ((-80, 496), (-40, 297), (-6, 0), (-36, 197)):
         until(source, near(server.level_db))
         until(source, lambda _, gain=gain: server.settings[GAIN] == gain)
         until(source, near(server.level_db))
