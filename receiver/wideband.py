@@ -24,7 +24,7 @@ SIDE_REACH_HZ, SIDE_SHIFT_HZ = 5000, 500  # the shift keeps the carrier from bei
 SIDE_COVERS_HZ = 2500
 # A side band in which nothing has swept for so long is given up. If nothing ever has, that is sooner, and the signal
 # then rests, so that voices leave room and time for others.
-PATIENCE_S, FIRST_PATIENCE_S, REST_S = 15, 5, 10
+PATIENCE_S, FIRST_PATIENCE_S, REST_S = 15, 4, 16
 _DC_HZ = 1
 
 

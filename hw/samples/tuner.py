@@ -5,13 +5,12 @@ import numpy as np
 TAPS_PER_OUTPUT = 8
 KAISER_BETA = 6.2  # for a stop band of 65 dB
 OVERSAMPLING = 4  # the output rate over the reach. With those taps, all that aliases to within the reach is stopped
-_CHUNK = 1 << 16  # samples, about
 
 
 class Tuner:
     """`centre_hz` comes out at 0 Hz, and `reach_hz` on each side of it are clean. Beyond that, there may be aliases.
 
-    Works in chunks of a fixed size, so that rounding does not depend on how the input is cut. Has no delay.
+    A row of the input gives one part of each of the eight outputs that it touches. Has no delay.
     """
 
     def __init__(self, rate_hz: float, centre_hz: float, reach_hz: float) -> None:
@@ -21,33 +20,26 @@ class Tuner:
         places = np.arange(TAPS_PER_OUTPUT * factor) - TAPS_PER_OUTPUT * factor // 2
         pulse = np.sinc(places / factor) * np.kaiser(len(places) + 1, KAISER_BETA)[:-1]
         taps = pulse / pulse.sum() * np.exp(-2j * np.pi * centre_hz / rate_hz * places)
-        self._taps = taps.reshape(TAPS_PER_OUTPUT, factor).astype(np.complex64)
-        self._outputs = min(_CHUNK // factor, round(self.rate_hz / 16))
-        self._rows = np.zeros((self._outputs + TAPS_PER_OUTPUT - 1, factor), np.complex64)
-        self._filled, self._cycles = len(places) // 2, 0.0
-        self._turns = np.exp(-2j * np.pi * centre_hz / self.rate_hz * np.arange(self._outputs)).astype(np.complex64)
+        self._taps = taps.reshape(TAPS_PER_OUTPUT, factor).T.astype(np.complex64, order="C")
+        self._rest = np.zeros(0, np.complex64)  # less than a row
+        self._parts = np.zeros((TAPS_PER_OUTPUT // 2, TAPS_PER_OUTPUT), np.complex64)  # by [row, part], still needed
+        self._cycles = 0.0
 
     def feed(self, samples: np.ndarray) -> np.ndarray:
-        held, chunks = self._rows.ravel(), [np.zeros(0, np.complex64)]
-        while len(samples):
-            piece, samples = samples[: len(held) - self._filled], samples[len(held) - self._filled :]
-            held[self._filled : self._filled + len(piece)] = piece
-            self._filled += len(piece)
-            if self._filled == len(held):
-                chunks.append(self._filter())
-        return np.concatenate(chunks)
+        factor, samples = len(self._taps), np.asarray(samples, np.complex64)
+        missing = -len(self._rest) % factor
+        first, samples = np.concatenate([self._rest, samples[:missing]]), samples[missing:]
+        whole = [piece[: len(piece) // factor * factor] for piece in (first, samples)]
+        self._rest = np.concatenate([first[len(whole[0]) :], samples[len(whole[1]) :]])
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = np.concatenate([self._parts, *(piece.reshape(-1, factor) @ self._taps for piece in whole)])
+            count = max(0, len(parts) - TAPS_PER_OUTPUT + 1)
+            cycles = self._cycles + np.arange(count + 1) * (self.centre_hz / self.rate_hz % 1)
+            self._parts, self._cycles = parts[count:], float(cycles[-1] % 1)
+            radians = (cycles[:-1] % 1 * (2 * np.pi)).astype(np.float32)
+            total = sum(parts[lag : lag + count, lag] for lag in range(TAPS_PER_OUTPUT))
+            return total * (np.cos(radians) - np.complex64(1j) * np.sin(radians))
 
     def flush(self) -> np.ndarray:
         """The outputs that are still owed."""
-        owed = self._filled // self._rows.shape[1] - TAPS_PER_OUTPUT // 2
-        return self.feed(np.zeros(2 * self._rows.size, np.complex64))[: max(owed, 0)]
-
-    def _filter(self) -> np.ndarray:
-        with np.errstate(over="ignore", invalid="ignore"):
-            parts = self._taps @ self._rows.T  # [part of the filter, row]
-            out = sum(part[lag : lag + self._outputs] for lag, part in enumerate(parts))
-            out = out * self._turns * np.complex64(np.exp(-2j * np.pi * self._cycles))
-        self._cycles = (self._cycles + self._outputs * self.centre_hz / self.rate_hz) % 1
-        self._rows[: TAPS_PER_OUTPUT - 1] = self._rows[self._outputs :]
-        self._filled = self._rows[self._outputs :].size
-        return out
+        return self.feed(np.zeros((TAPS_PER_OUTPUT // 2 - 1) * len(self._taps), np.complex64))

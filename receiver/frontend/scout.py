@@ -50,7 +50,9 @@ class Scout:
 
     def feed(self, samples: np.ndarray) -> list[float]:
         """Takes up to `room` samples. Gives the carriers of the AM signals that it has just seen, strongest first."""
-        self._gathered = self._gathered if self._filled else np.empty(self.step, np.complex64)
+        if not self._filled:  # the oldest step gives up its memory
+            is_full = len(self.recent) == self.recent.maxlen
+            self._gathered = self.recent.popleft() if is_full else np.empty(self.step, np.complex64)
         self._gathered[self._filled : self._filled + len(samples)] = samples
         self._filled = (self._filled + len(samples)) % self.step
         return [] if self._filled else self._search(self._gathered)
@@ -79,6 +81,8 @@ class Scout:
             )
             if sigmas > SIDEBAND_SIGMAS:
                 found_hz.append(float(self._hz[line]))
+                reach = round(_SIDEBAND_HZ[1] / self._bin_hz)  # its tone keeps making new lines
+                self._looked[np.arange(line - reach, line + reach + 1) % self._size] = self._steps
             elif sigmas > DOUBTFUL_SIGMAS:
                 self._is_doubtful = True
                 self._looked[np.arange(line - 2, line + 3) % self._size] -= LOOK_AGAIN_STEPS
@@ -93,7 +97,7 @@ class Scout:
 
     def _floor(self, powers: np.ndarray) -> np.ndarray:
         width = min(self._size, 1 << round(np.log2(_FLOOR_HZ / self._bin_hz)))
-        medians = np.partition(powers.reshape(-1, width), width // 2, axis=1)[:, width // 2]
+        medians = np.sort(powers.reshape(-1, width), axis=1)[:, width // 2]
         return np.repeat(medians, width)
 
     def _is_carrier(self, line: int, powers: np.ndarray, strongest: float) -> bool:
