@@ -15,7 +15,7 @@ class Pace:
 
     def __init__(self, notify: Callable[[str], None] = lambda text: None) -> None:
         self.sheds = False
-        self.notify, self._load, self._shed_s = notify, 0.0, 0.0
+        self._notify, self._load, self._shed_s = notify, 0.0, 0.0
 
     def note(self, samples_s: float, took_s: float) -> None:
         """So many seconds of samples took so long."""
@@ -24,4 +24,4 @@ class Pace:
         sheds = self._load > BEHIND_LOAD or (self.sheds and (self._load > EASY_LOAD or self._shed_s < LEAST_SHED_S))
         if sheds != self.sheds:
             self.sheds = sheds
-            self.notify(SHEDS if sheds else RESUMES)
+            self._notify(SHEDS if sheds else RESUMES)

@@ -104,8 +104,9 @@ class Receiver:
         )
 
 
-def paced_receiver(rate_hz: float, *, audio: bool, pace: Pace) -> Receiver:
-    """One that sheds its deepest searches when `pace` says so."""
-    receiver = Receiver(rate_hz, audio=audio)
-    receiver._pace = pace
-    return receiver
+class PacedReceiver(Receiver):
+    """Sheds its deepest searches when `pace` says so."""
+
+    def __init__(self, rate_hz: float, *, audio: bool, pace: Pace) -> None:
+        super().__init__(rate_hz, audio=audio)
+        self._pace = pace

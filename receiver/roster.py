@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Iterator, Mapping
 
+from receiver.echoes import Echoes
 from receiver.events import Signal
-from receiver.frontend.canceller import WIDTH_HZ, Canceller, is_left_over
+from receiver.frontend.canceller import Canceller
 from receiver.frontend.carrier_search import GUARD_HZ, CarrierSearch
 from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, Spectrum
 from receiver.frontend.detector import CoherentDetector
 from receiver.frontend.dsp import decibels
-from receiver.frontend.humps import REACH_HZ, Hump
+from receiver.frontend.humps import Hump
 from receiver.frontend.spurs import CROWD, Spurs
 from receiver.track import Track
 from receiver.unsteady import Unsteady
@@ -18,12 +19,8 @@ MAX_TRACKS = 12  # eight transmitters, a DC spike and a few lines in doubt
 _MAX_DOUBTED = 4
 _DOUBT_TICKS = 4  # a line must look like a transmitter for so long before it is shown
 _PAST_TICKS = 13  # about as long as the search takes to notice the weakest carrier that decodes
-_SIDEBAND_HZ = 1800  # a sweep's own sidebands lie within this
 _MERGED_HZ = 5  # two tracks this close have locked onto one carrier
 _STEADY_HZ = 2  # beside an unsteady transmitter, a line must stay within this for two ticks
-_RESIDUE_RATIO = 1000  # cancelling can leave lines 30 dB below the carrier
-_MIRROR_HZ = 12
-_SIDE_TICKS = 3  # between two judgements of a track's side
 
 
 class Roster:
@@ -34,6 +31,7 @@ class Roster:
         self._steady: list[Track] = []
         self._search = CarrierSearch(size)
         self._spurs, self._unsteady, self._canceller = Spurs(self._search), Unsteady(size), Canceller(self._search)
+        self._echoes = Echoes(self._search, self._canceller)
         self._numbers, self._before = numbers, dict(before)
         self._past: deque[Spectrum] = deque(maxlen=_PAST_TICKS)
         self._spurs_number = 0
@@ -63,14 +61,16 @@ class Roster:
         for hz in self._without_spurs(found_hz):
             if self._unsteady.covers(hz) and all(abs(hz - old_hz) > _STEADY_HZ for old_hz in before_hz):
                 continue
-            if not self._is_mirror(hz, self._steady) and not self._is_sideband(hz) and self._make_room(hz):
+            if self._echoes.is_mirror(hz, self._steady) or self._echoes.is_sideband(hz, self._steady):
+                continue
+            if self._make_room(hz):
                 track = Track(self._number(hz), CoherentDetector(hz), self._past)
                 track.doubt_ticks = _DOUBT_TICKS if self._steady else 0  # in company, one look is not enough
                 self._steady.append(track)
         for track in self._steady[::-1]:
             if self._is_over(track):
                 self._steady.remove(track)
-        self._steady = [self._on_its_side(track) for track in self._steady]
+        self._steady = [self._echoes.on_its_side(track, self._past) for track in self._steady]
         for track in self._steady:
             track.measure(self._search.noise_density(track.hz))
         humps = self._search.humps(self._spurs.frequencies)
@@ -84,9 +84,11 @@ class Roster:
             return []
         self._spurs_number = self._spurs_number or next(self._numbers)
         hz = max(lines_hz, key=self._search.line_power)
-        power = self._search.line_power(hz) / NOISE_BANDWIDTH_HZ
-        figures = {"level_db": decibels(power), "cn0_dbhz": decibels(power / self._search.noise_density(hz))}
-        return [Signal(t=t, track=self._spurs_number, offset_hz=hz, kind="carrier", spurs=len(lines_hz), **figures)]  # type: ignore[arg-type]
+        level_db, cn0_dbhz = decibels(self._search.line_power(hz) / NOISE_BANDWIDTH_HZ), self._search.line_dbhz(hz)
+        number, count = self._spurs_number, len(lines_hz)
+        return [
+            Signal(t=t, track=number, offset_hz=hz, cn0_dbhz=cn0_dbhz, kind="carrier", level_db=level_db, spurs=count)
+        ]
 
     def _taken(self) -> list[tuple[float, int]]:
         # A DC spike must not hide a beacon that lies near the edge of its own track's reach.
@@ -118,7 +120,7 @@ class Roster:
     def _inherited_number(self, hump: Hump) -> int:
         """An unsteady transmitter may have been shown as a carrier already. That track goes on, hidden, if it can."""
         for track in self._steady:
-            is_unsteady = track.was_shown and not track.was_steady and abs(track.hz - hump.hz) < REACH_HZ
+            is_unsteady = track.was_shown and not track.was_steady and self._unsteady.is_near(track.hz, hump.hz)
             if is_unsteady and (not track.holds or self._unsteady.is_source(track, hump)):
                 return track.number
         return self._number(hump.hz)
@@ -126,62 +128,28 @@ class Roster:
     def _is_over(self, track: Track) -> bool:
         older = self._steady[: self._steady.index(track)]
         alike = [other for other in older if track.kind != "data" or track.repeats(other)]
-        has_merged = any(abs(track.hz - other.hz) < _MERGED_HZ for other in older) or self._is_mirror(track.hz, alike)
+        has_merged = any(abs(track.hz - other.hz) < _MERGED_HZ for other in older)
+        has_merged = has_merged or self._echoes.is_mirror(track.hz, alike)
         is_piece = track.kind != "data" and track.age_ticks > _DOUBT_TICKS and self._unsteady.covers(track.hz)
-        is_sideband = track.kind == "carrier" and self._is_sideband(track.hz)
+        is_sideband = track.kind == "carrier" and self._echoes.is_sideband(track.hz, self._steady)
         return track.is_lost or has_merged or is_sideband or (is_piece and not track.is_heard)
-
-    def _is_mirror(self, hz: float, tracks: list[Track]) -> bool:
-        mirror_hz = self._canceller.mirror_hz(hz)
-        return mirror_hz is not None and any(abs(track.hz - mirror_hz) < _MIRROR_HZ for track in tracks)
-
-    def _on_its_side(self, track: Track) -> Track:
-        """Cancelling gives a signal a mirror image. A track that has picked that one moves over."""
-        mirror_hz = self._canceller.mirror_hz(track.hz)
-        if (
-            mirror_hz is None
-            or track.kind == "data"
-            or not self._search.is_echo(track.hz, [(track.hz + mirror_hz) / 2])
-        ):
-            return track
-        track.side_odds += self._canceller.side_odds(track.hz, 1 if track.age_ticks else _SIDE_TICKS)
-        if track.side_odds >= 0 or track.age_ticks % _SIDE_TICKS:
-            return track
-        moved = Track(track.number, CoherentDetector(mirror_hz), self._past)
-        moved.side_odds = -2 * track.side_odds  # so that it does not keep moving to and fro
-        return moved
 
     def _judge(self, track: Track) -> None:
         older = self._steady[: self._steady.index(track)]
         rivals = [other for other in self._steady if other.kind == "data" or (other in older and other.is_transmitter)]
         is_beside = any(abs(other.hz - track.hz) < GUARD_HZ for other in rivals)
-        track.is_piece = is_beside or self._unsteady.hides(track)
+        track.is_piece = is_beside or self._unsteady.hides(track) or self._echoes.is_image(track, self._steady)
         if track.kind == "carrier" and track.carrier:
-            doubted = track.carrier.is_dc or self._is_echo(track.hz) or self._is_residue(track)
-            doubted = doubted or bool(self._spurs.frequencies)
+            doubted = track.carrier.is_dc or bool(self._spurs.frequencies)
+            doubted = doubted or self._is_echo(track.hz) or self._echoes.is_residue(track, self._steady)
             track.doubt_ticks = _DOUBT_TICKS if doubted else max(0, track.doubt_ticks - 1)
 
     def _is_bare(self, hz: float) -> bool:
         """A DC spike keeps its track, which looks for a beacon beside it."""
         return abs(hz) > GUARD_HZ and self._spurs.is_bare(hz) and not self._canceller.cancels(hz)
 
-    def _is_residue(self, track: Track) -> bool:
-        near = [
-            one for one in self._steady if self._canceller.cancels(one.hz) and abs(one.hz - track.hz) < WIDTH_HZ / 2
-        ]
-        return any(one.power > _RESIDUE_RATIO * track.power for one in near)
-
     def _is_echo(self, hz: float) -> bool:
-        return self._search.is_echo(hz, [track.hz for track in self._steady])
-
-    def _is_sideband(self, hz: float) -> bool:
-        """An echo this close to a transmitter is not worth following, unless its sidebands have been cancelled."""
-        carriers_hz = [track.hz for track in self._steady if track.is_transmitter]
-        return self._search.is_echo(hz, [carrier_hz for carrier_hz in carriers_hz if self._reaches(carrier_hz, hz)])
-
-    def _reaches(self, carrier_hz: float, hz: float) -> bool:
-        away_hz = abs(hz - carrier_hz)
-        return is_left_over(away_hz) if self._canceller.cancels(carrier_hz) else away_hz < _SIDEBAND_HZ
+        return self._echoes.may_be_echo(hz, self._steady)
 
     def _make_room(self, hz: float) -> bool:
         """When all tracks are taken, a carrier that has had its time becomes a spur. Else a line in doubt goes."""

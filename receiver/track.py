@@ -13,7 +13,6 @@ from receiver.events import TRACK_KEPT_S, Message, Signal
 from receiver.frontend.channelizer import TICK_S, Spectrum
 from receiver.frontend.detector import HISTORY_TICKS, HOP, AudioInput, CoherentDetector
 from receiver.frontend.dsp import decibels
-from receiver.frontend.envelope import EnvelopeDetector
 from receiver.frontend.strength import WITH_SIDEBANDS, CarrierStrength, audio_cn0_dbhz
 from receiver.frontend.sweep_watcher import LONG_TICKS, SweepWatcher
 from receiver.hints import hint, speed_hint
@@ -54,9 +53,7 @@ class Track:
 
     @property
     def hz(self) -> float:
-        if isinstance(self._detector, EnvelopeDetector):
-            return self._detector.hump.hz
-        return self.carrier.hz if self.carrier else 0.0
+        return self._detector.hz or 0.0
 
     @property
     def age_ticks(self) -> int:
@@ -132,7 +129,7 @@ class Track:
         self._strength.add(self.power, noise_density)
 
     def messages(self, t: float, assembler: Assembler, *, last: bool = False, sheds: bool = False) -> list[Message]:
-        if isinstance(self._detector, EnvelopeDetector):  # our own beacons have a carrier, and get a track for it
+        if self._detector.hz is not None and not self.carrier:  # ours have a carrier, and get a track for it
             return []
         cn0_dbhz = self._strength.hopeful_dbhz()
         sweep = self._sweeps.sweep(self._ticks) if self.kind == "sweep" else None
@@ -166,7 +163,7 @@ class Track:
 
     def _reception(self, t: float) -> dict[str, Any]:
         """The fields that every event has."""
-        if self.carrier or isinstance(self._detector, EnvelopeDetector):
+        if self._detector.hz is not None:
             offset_hz, cn0_dbhz = round(self.hz, 1) + 0.0, self._strength.newest_dbhz(self._sideband_gain())
         else:
             offset_hz, cn0_dbhz = None, audio_cn0_dbhz(self._detector.audio.samples[-HOP:])

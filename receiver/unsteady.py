@@ -25,22 +25,18 @@ class Unsteady:
         self._waiting: list[tuple[float, int]] = []  # frequencies, and for how many ticks they have been unexplained
         self._resting: list[tuple[float, int]] = []  # frequencies, and how many ticks they still rest
 
-    def covers(self, hz: float) -> bool:
-        """Whether a line there may be a piece of such a transmitter."""
+    def covers(self, hz: float, *, holds: bool = False) -> bool:
+        """Whether a line there may be a piece of such a transmitter.
+
+        A hump that has shown no sweep may be noise. It covers lines only while it is new, and none that a track holds.
+        """
         return any(
-            self._is_near(hz, track.hz) and (track.was_shown or track.age_ticks < _NEW_TICKS) for track in self.tracks
+            self.is_near(hz, track.hz) and (track.was_shown or (track.age_ticks < _NEW_TICKS and not holds))
+            for track in self.tracks
         )
 
     def hides(self, steady: Track) -> bool:
-        """A hump that has shown no sweep may be noise. It hides no carrier that is being held, but for its own."""
-        return any(
-            track.number == steady.number
-            or (
-                self._is_near(steady.hz, track.hz)
-                and (track.was_shown or (track.age_ticks < _NEW_TICKS and not steady.holds))
-            )
-            for track in self.tracks
-        )
+        return any(track.number == steady.number for track in self.tracks) or self.covers(steady.hz, holds=steady.holds)
 
     def update(
         self, humps: list[Hump], steady: list[Track], past: Iterable[Spectrum], number: Callable[[Hump], int]
@@ -49,7 +45,7 @@ class Unsteady:
         self._resting = [(hz, ticks - 1) for hz, ticks in self._resting if ticks > 1]
         for track, detector in list(self.tracks.items()):
             gone = Hump(track.hz, 0, detector.hump.noise_density)
-            detector.hump = next((hump for hump in humps if self._is_near(hump.hz, track.hz)), gone)
+            detector.hump = next((hump for hump in humps if self.is_near(hump.hz, track.hz)), gone)
             track.measure(detector.hump.noise_density)
             is_noise = not track.was_shown and track.age_ticks > _PATIENCE_TICKS
             rivals = [
@@ -63,7 +59,7 @@ class Unsteady:
             is_taken = any(abs(hump.hz - hz) < 2 * REACH_HZ for hz in taken_hz)
             if is_taken or self._is_explained(hump, steady) or humps[0].power > _HUMP_RATIO * hump.power:
                 continue
-            ticks = 1 + next((ticks for hz, ticks in self._waiting if self._is_near(hz, hump.hz)), 0)
+            ticks = 1 + next((ticks for hz, ticks in self._waiting if self.is_near(hz, hump.hz)), 0)
             if ticks < _UNEXPLAINED_TICKS or len(self.tracks) == MAX_TRACKS:
                 waiting.append((hump.hz, ticks))
             else:
@@ -74,12 +70,12 @@ class Unsteady:
 
     def is_source(self, track: Track, hump: Hump) -> bool:
         """Whether that carrier has lately been strong enough to be the hump's."""
-        share = _CARRIER_SHARE if self._is_near(track.hz, hump.hz) else _SKIRT_RATIO
+        share = _CARRIER_SHARE if self.is_near(track.hz, hump.hz) else _SKIRT_RATIO
         return track.hopeful_dbhz > decibels(share * hump.power / hump.noise_density)
 
     def _is_explained(self, hump: Hump, steady: list[Track]) -> bool:
         return any(track.was_steady and self.is_source(track, hump) for track in steady)
 
-    def _is_near(self, hz: float, other_hz: float) -> bool:
+    def is_near(self, hz: float, other_hz: float) -> bool:
         """At a low sample rate, a sideband may wrap around the band's edge."""
         return min(away_hz := abs(hz - other_hz), abs(self._size - away_hz)) < REACH_HZ

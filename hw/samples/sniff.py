@@ -50,11 +50,11 @@ def other_format(data: bytes, claimed: str | None) -> str | None:
     counts = np.bincount(np.frombuffer(data, np.uint8), minlength=256)
     words = np.frombuffer(data, "<u4")
     words = words[words << np.uint32(1) != 0]
-    if np.count_nonzero(counts) < 4 or len(np.unique(words)) < 16:
+    if np.count_nonzero(counts) < 4 or len(set(words.tolist())) < 16:  # np.unique and np.quantile are slow to import
         return None
     exponents = (words >> np.uint32(23)).astype(np.uint8)
     sane = float(np.mean((_FLOAT_EXPONENTS[0] < exponents) & (exponents < _FLOAT_EXPONENTS[1])))
-    low, high = np.quantile(exponents, [0.25, 0.75])
+    low, high = np.sort(exponents)[[len(words) // 4, len(words) * 3 // 4]].tolist()
     mantissas = words.astype(np.uint16)  # their low bits are random, or else all zero
     if sane > 0.99 and high - low <= _FLOAT_OCTAVES and (mantissas.view("<i2").std() > 10_000 or not mantissas.any()):
         return None if claimed == "cf32" else "cf32"

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from hw.filters import decimation_factor, low_pass
+
 TAPS_PER_OUTPUT = 8
-KAISER_BETA = 6.2  # for a stop band of 65 dB
 OVERSAMPLING = 4  # the output rate over the reach. With those taps, all that aliases to within the reach is stopped
 
 
@@ -14,12 +15,10 @@ class Tuner:
     """
 
     def __init__(self, rate_hz: float, centre_hz: float, reach_hz: float) -> None:
-        most = max(1, int(rate_hz // (OVERSAMPLING * reach_hz)))
-        factor = min(range(most, most // 2, -1), key=lambda factor: rate_hz % factor > 0)  # one that divides, if any
+        factor = decimation_factor(rate_hz, OVERSAMPLING * reach_hz)
         self.centre_hz, self.reach_hz, self.rate_hz = centre_hz, reach_hz, rate_hz / factor
         places = np.arange(TAPS_PER_OUTPUT * factor) - TAPS_PER_OUTPUT * factor // 2
-        pulse = np.sinc(places / factor) * np.kaiser(len(places) + 1, KAISER_BETA)[:-1]
-        taps = pulse / pulse.sum() * np.exp(-2j * np.pi * centre_hz / rate_hz * places)
+        taps = low_pass(factor, TAPS_PER_OUTPUT)[:-1] * np.exp(-2j * np.pi * centre_hz / rate_hz * places)
         self._taps = taps.reshape(TAPS_PER_OUTPUT, factor).T.astype(np.complex64, order="C")
         self._rest = np.zeros(0, np.complex64)  # less than a row
         self._parts = np.zeros((TAPS_PER_OUTPUT // 2, TAPS_PER_OUTPUT), np.complex64)  # by [row, part], still needed

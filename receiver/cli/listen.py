@@ -30,7 +30,7 @@ from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.wording import NOTATIONS
 from receiver.pace import Pace
-from receiver.pipeline import Listener, paced_receiver
+from receiver.pipeline import Listener, PacedReceiver
 from receiver.search.scene import Scene
 from receiver.wideband import WidebandReceiver, is_shifted
 
@@ -106,7 +106,7 @@ def _open_source(args: argparse.Namespace) -> Source:
 
 
 def _receiver(args: argparse.Namespace, source: Source, channel_hz: float | None, pace: Pace) -> Listener:
-    make: Callable[[float], Listener] = partial(paced_receiver, audio=source.audio, pace=pace)
+    make: Callable[[float], Listener] = partial(PacedReceiver, audio=source.audio, pace=pace)
     if (args.profile.strip().lower(), args.detector, args.raw) != ("rescue", "trellis", False):
         from beacon.air.profile_file import find_profile
         from hw.host.textfile import read_text

@@ -20,7 +20,6 @@ from receiver.frontend.dsp import TINY, power
 from receiver.frontend.shape import Sweep
 
 MAX_ERROR = 0.2  # of the time base: further off, the sweep leaves the audio band
-_FIRST_TICK = 9
 _MISSES, _REST_TICKS = 2, 12  # after so many frames in a row without our keying, it is tried less often
 _ENDS_WITHIN_HZ = 70
 _SYNC_PEAKS = 4  # a jump within the sync sweep can make another sweep look more like it
@@ -44,7 +43,7 @@ class Salvager:
     def __init__(self) -> None:
         self.speed: float | None = None
         self._sweep: Sweep | None = None
-        self._next_tick, self._misses = _FIRST_TICK, 0
+        self._next_tick = self._misses = 0
 
     def update(self, audio: np.ndarray, tick: int, sweep: Sweep | None) -> list[bytes]:
         """Call it while no frame decodes in the ordinary way."""

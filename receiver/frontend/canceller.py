@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.frontend.carrier_search import GUARD_HZ, SPAN_HZ, CarrierSearch
-from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, Spectrum
+from receiver.frontend.channelizer import Spectrum
 from receiver.frontend.dsp import TINY, fft, power
 
 WIDTH_HZ = 8192
@@ -78,10 +78,7 @@ class Canceller:
         return odds
 
     def _is_worthwhile(self, hz: int) -> bool:
-        is_strong = self._search.line_power(hz) > NOISE_BANDWIDTH_HZ * 10 ** (
-            MIN_DBHZ / 10
-        ) * self._search.noise_density(hz)
-        return is_strong and (self.cancels(hz) or self._search.has_sidebands(hz))
+        return self._search.line_dbhz(hz) > MIN_DBHZ and (self.cancels(hz) or self._search.has_sidebands(hz))
 
 
 def is_left_over(away_hz: float) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from receiver.frontend.channelizer import NOISE_BANDWIDTH_HZ, Spectrum
-from receiver.frontend.dsp import TINY_POWER, power
+from receiver.frontend.dsp import TINY_POWER, decibels, power
 from receiver.frontend.humps import Hump, find_humps
 
 SPAN_HZ = 20_480  # each way; covers ±50 ppm at 243 MHz with room for the receiver's own error
@@ -38,7 +38,7 @@ _LOCAL_REACH_HZ = 5000
 _SPLATTER_RATIO = 1e3  # a line 30 dB over the local floor may be raising that floor itself
 _STRONGER = 1.3  # 1 dB: the least by which a carrier exceeds its own sideband
 _IMAGE_RATIO = 300  # 25 dB: a poor radio's rejection of the I/Q image
-_IMAGE_REACH_HZ = 3
+IMAGE_REACH_HZ = 3
 _SPUR_RATIO = 1e6  # 60 dB: a radio makes lines of its own this far below a carrier
 _TWIN_TOLERANCE = 0.37  # two sidebands are within 2 dB of each other: 1 − 10^−0.2
 _TWIN_SIGMAS, _TWIN_NOISE_BINS = 2.5, 3  # it grows by 2.5 σ, and shrinks by 3 bins of noise. Empirical: field
@@ -85,6 +85,10 @@ class CarrierSearch:
             return local
         return min(local, self._quiet_density(slice(0, 2 * self._span)))
 
+    def line_dbhz(self, hz: float) -> float:
+        """The C/N0 of the line that lies there."""
+        return decibels(self.line_power(hz) / NOISE_BANDWIDTH_HZ / self.noise_density(hz))
+
     def humps(self, spurs_hz: Sequence[float]) -> list[Hump]:
         """A strong spur raises the floor beside it, which does not count."""
         noise_density = self._quiet_density(slice(0, 2 * self._span))
@@ -113,7 +117,7 @@ class CarrierSearch:
             carrier = self.line_power(carrier_hz)
             if carrier < _STRONGER * own:
                 continue
-            is_opposite = abs(hz + carrier_hz) < _IMAGE_REACH_HZ
+            is_opposite = abs(hz + carrier_hz) < IMAGE_REACH_HZ
             if carrier > (_IMAGE_RATIO if is_opposite else _SPUR_RATIO) * own:
                 return True
             if self._has_twin(own, 2 * carrier_hz - hz, noise):

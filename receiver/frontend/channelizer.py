@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hw.filters import decimation_factor
 from receiver.frontend.blanker import blank
 from receiver.frontend.decimator import Decimator
 from receiver.frontend.dsp import fft, phasor, shift_in
@@ -50,9 +51,7 @@ class Channelizer:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise ValueError(f"sample rate {rate_hz:g} is out of range: use {MIN_RATE_HZ} to {MAX_RATE_HZ}")
         self._dtype = np.float32 if audio else np.complex64
-        most = max(1, int(rate_hz // (MIN_RATE_HZ if audio else _LEAST_KEPT_HZ)))
-        # The largest factor that divides the rate, if one above half of `most` does.
-        self._factor = min(range(most, most // 2, -1), key=lambda factor: rate_hz % factor > 0)
+        self._factor = decimation_factor(rate_hz, MIN_RATE_HZ if audio else _LEAST_KEPT_HZ)
         self.size = round(rate_hz / self._factor)  # what the rounding leaves counts as clock error
         fade = np.sin(np.pi / 2 * np.clip(np.arange(self.size) / (FADE_S * self.size), 0, 1)) ** 2
         self._window = (fade * np.roll(fade[::-1], 1)).astype(np.float32)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-TAPS_PER_OUTPUT = 12  # with KAISER_BETA, flat to 0.34 of the output rate
-KAISER_BETA = 6.2  # Kaiser's formula, 0.1102·(A − 8.7), for a stop band of A = 65 dB
+from hw.filters import low_pass
+
+TAPS_PER_OUTPUT = 12  # flat to 0.34 of the output rate
 _ROW = TAPS_PER_OUTPUT  # outputs in a row of the matrices: then two rows of input cover every tap
 _ROWS = 320  # in a chunk, which then gives 60 ms at the usual output rate
 
@@ -13,10 +14,10 @@ class Decimator:
 
     def __init__(self, factor: int, dtype: type) -> None:
         taps, width = TAPS_PER_OUTPUT * factor, _ROW * factor
-        pulse = np.sinc(np.arange(taps + 1) / factor - TAPS_PER_OUTPUT / 2) * np.kaiser(taps + 1, KAISER_BETA)
+        pulse = low_pass(factor, TAPS_PER_OUTPUT)
         matrix = np.zeros((2 * width, _ROW), np.float32)  # [input sample in two rows, output]
         for output in range(_ROW):
-            matrix[output * factor :][: taps + 1, output] = pulse / pulse.sum()
+            matrix[output * factor :][: taps + 1, output] = pulse
         self._matrix = np.hstack([matrix[:width], matrix[width:]])  # a row's part in its own outputs, and the last's
         self._planes = np.zeros((2 if dtype is np.complex64 else 1, (_ROWS + 1) * width), np.float32)  # I, and Q
         self._dtype, self._width, self._filled = dtype, width, taps // 2

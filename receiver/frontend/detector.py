@@ -59,6 +59,11 @@ class AudioInput:
         self.power, self.heard = 0.0, False
         self._band = Band(RATE_HZ, 1)
 
+    @property
+    def hz(self) -> float | None:
+        """Where the transmitter is in the I/Q, of which audio has none."""
+        return None
+
     def update(self, spectrum: Spectrum) -> None:
         bins = spectrum.cut(LOW_HZ, WIDTH_HZ)
         groups = _group_powers(bins)
@@ -79,6 +84,10 @@ class CoherentDetector:
         self._upper, self._lower = Band(RATE_HZ, _REVISED_TICKS), Band(RATE_HZ, _REVISED_TICKS)
         self._axis = 1 + 0j
         self.power, self.heard = 0.0, False
+
+    @property
+    def hz(self) -> float:
+        return self.carrier.hz
 
     def update(self, spectrum: Spectrum) -> None:
         spectrum = spectrum.uncancelled(self.carrier.centre_hz, GUARD_HZ / 2)

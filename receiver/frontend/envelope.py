@@ -18,6 +18,10 @@ class EnvelopeDetector(AudioInput):
         super().__init__()
         self.hump = hump
 
+    @property
+    def hz(self) -> float:
+        return self.hump.hz
+
     def update(self, spectrum: Spectrum) -> None:
         spectrum = spectrum.uncancelled(self.hump.hz, REACH_HZ)
         band = spectrum.cut(round(self.hump.hz) - REACH_HZ, 2 * REACH_HZ) * _EDGES

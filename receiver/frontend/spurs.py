@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from receiver.frontend.carrier_search import CarrierSearch
 
 CROWD = 8  # more bare lines than this are spurs
-PLAIN_DBHZ = 31  # from here on, one tick shows whether a line has sidebands
+PLAIN_DBHZ = 32.2  # from here on, one tick shows whether a line has sidebands
 _CHANGE = 3  # a line whose power changes by this factor is judged anew
 _WEAK_TICKS = 150  # and so is a weak one after this long, as it may have begun to sweep
 _WATCH_TICKS = 2
@@ -47,4 +47,4 @@ class Spurs:
         return not self._search.has_sidebands(spur.hz) if self._is_plain(spur.hz) else spur.ticks < _WEAK_TICKS
 
     def _is_plain(self, hz: float) -> bool:
-        return self._search.line_power(hz) > 10 ** (PLAIN_DBHZ / 10) * self._search.noise_density(hz)
+        return self._search.line_dbhz(hz) > PLAIN_DBHZ

@@ -8,6 +8,8 @@ from beacon.air.report import Report, Status
 from beacon.air.transmitter import Transmitter
 from receiver.events import Signal, Sweep
 from receiver.lab import bench_cases as cases
+from receiver.lab import clips
+from receiver.lab.bench_cases import conventional
 from receiver.lab.channel import airband_audio, noise
 from receiver.lab.clips import RATE_HZ, clip, crowd, hear, is_right, messages, through
 from receiver.lab.others import am, swept_tone, tones, voice
@@ -135,3 +137,16 @@ def test_it_holds_on_through_an_interruption_and_a_flyover():
     assert {event.track for event in events} == {1}
     assert len(messages(events)) >= 7 and all(is_right(message, sent) for message in messages(events))
     assert events[-1].offset_hz - events[0].offset_hz == pytest.approx(-79, abs=2)
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_the_image_of_a_sweep_that_does_not_decode_is_no_second_sweep(ours):
+    """Ours is heard with a sample rate that is stated 25 % high."""
+    rng = np.random.default_rng(4)
+    samples = (
+        clips.clip(4, 70, 12, offset_hz=3000)[1]
+        if ours
+        else clips.through(rng, conventional(rng, 12)[1], 70, offset_hz=3000)
+    )
+    events = clips.hear(Receiver(clips.RATE_HZ * (1.25 if ours else 1)), samples + 0.03 * samples.conj())
+    assert len({event.track for event in events if isinstance(event, Signal)}) == 1

@@ -10,7 +10,7 @@ import pytest
 
 from receiver.lab.clips import RATE_HZ, clip, hear, messages
 from receiver.pace import RESUMES, SHEDS, Pace
-from receiver.pipeline import Receiver, paced_receiver
+from receiver.pipeline import PacedReceiver, Receiver
 
 
 def test_it_sheds_before_it_is_a_second_behind_and_resumes_only_after_a_while():
@@ -32,7 +32,7 @@ def test_shedding_costs_only_the_weakest_signals(cn0_dbhz, seconds, still_heard)
     samples, pace = clip(1, cn0_dbhz, seconds)[1], Pace()
     pace.note(1, 100)
     assert messages(hear(Receiver(RATE_HZ), samples))
-    assert bool(messages(paced_receiver(RATE_HZ, audio=False, pace=pace).feed(samples))) == still_heard
+    assert bool(messages(PacedReceiver(RATE_HZ, audio=False, pace=pace).feed(samples))) == still_heard
 
 
 SLOW = """

@@ -16,7 +16,8 @@ LINK = ["beacon.air", "hw.gps", "receiver.events", "receiver.frontend", "receive
 PARTS = {
     "hw.host": [],
     "hw.gps": ["hw.host"],
-    "hw.samples": ["hw.host"],
+    "hw.filters": [],
+    "hw.samples": ["hw.host", "hw.filters"],
     "hw.live": ["hw.host", "hw.samples"],
     "hw.pluto": ["hw.host", "hw.samples", "hw.live"],
     "hw.emulator": ["hw.host"],
@@ -28,7 +29,7 @@ PARTS = {
     "beacon.service": ["beacon.air", *HW],
     "beacon.cli": ["beacon.air", "beacon.meter", "beacon.service", "hw", *HW],
     "beacon": ["beacon.cli"],
-    "receiver.frontend": ["beacon.air"],
+    "receiver.frontend": ["beacon.air", "hw.filters"],
     "receiver.decoder": ["beacon.air", "hw.gps", "receiver.frontend"],
     "receiver.events": ["beacon.air", "receiver.frontend"],
     "receiver.paper": [*LINK, "hw.host"],

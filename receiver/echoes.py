@@ -1,0 +1,60 @@
+"""Lines that a stronger transmitter makes: its sidebands, its I/Q image, and what cancelling it leaves behind."""
+
+from collections.abc import Iterable
+
+from receiver.frontend.canceller import WIDTH_HZ, Canceller, is_left_over
+from receiver.frontend.carrier_search import IMAGE_REACH_HZ, CarrierSearch
+from receiver.frontend.channelizer import Spectrum
+from receiver.frontend.detector import CoherentDetector
+from receiver.track import Track
+
+_SIDEBAND_HZ = 1800  # a sweep's own sidebands lie within this
+_IMAGE_RATIO = 100  # 20 dB: the poorest radio's rejection of the I/Q image
+_RESIDUE_RATIO = 1000  # cancelling can leave lines 30 dB below the carrier
+_MIRROR_HZ = 12
+_SIDE_TICKS = 3  # between two judgements of a track's side
+
+
+class Echoes:
+    """Each method is given the tracks that may be the cause."""
+
+    def __init__(self, search: CarrierSearch, canceller: Canceller) -> None:
+        self._search, self._canceller = search, canceller
+
+    def may_be_echo(self, hz: float, tracks: list[Track]) -> bool:
+        return self._search.is_echo(hz, [track.hz for track in tracks])
+
+    def is_sideband(self, hz: float, tracks: list[Track]) -> bool:
+        """An echo this close to a transmitter is not worth following, unless its sidebands have been cancelled."""
+        return self.may_be_echo(hz, [track for track in tracks if track.is_transmitter and self._reaches(track.hz, hz)])
+
+    def is_image(self, track: Track, tracks: list[Track]) -> bool:
+        """An image sweeps just as its source does, so a sweep proves nothing."""
+        opposite = [one for one in tracks if abs(one.hz + track.hz) < IMAGE_REACH_HZ]
+        return any(one.power > _IMAGE_RATIO * track.power for one in opposite)
+
+    def is_residue(self, track: Track, tracks: list[Track]) -> bool:
+        near = [one for one in tracks if self._canceller.cancels(one.hz) and abs(one.hz - track.hz) < WIDTH_HZ / 2]
+        return any(one.power > _RESIDUE_RATIO * track.power for one in near)
+
+    def is_mirror(self, hz: float, tracks: list[Track]) -> bool:
+        mirror_hz = self._canceller.mirror_hz(hz)
+        return mirror_hz is not None and any(abs(track.hz - mirror_hz) < _MIRROR_HZ for track in tracks)
+
+    def on_its_side(self, track: Track, past: Iterable[Spectrum]) -> Track:
+        """Cancelling gives a signal a mirror image. A track that has picked that one moves over."""
+        mirror_hz = self._canceller.mirror_hz(track.hz)
+        if mirror_hz is None or track.kind == "data":
+            return track
+        if not self._search.is_echo(track.hz, [(track.hz + mirror_hz) / 2]):
+            return track
+        track.side_odds += self._canceller.side_odds(track.hz, 1 if track.age_ticks else _SIDE_TICKS)
+        if track.side_odds >= 0 or track.age_ticks % _SIDE_TICKS:
+            return track
+        moved = Track(track.number, CoherentDetector(mirror_hz), past)
+        moved.side_odds = -2 * track.side_odds  # so that it does not keep moving to and fro
+        return moved
+
+    def _reaches(self, carrier_hz: float, hz: float) -> bool:
+        away_hz = abs(hz - carrier_hz)
+        return is_left_over(away_hz) if self._canceller.cancels(carrier_hz) else away_hz < _SIDEBAND_HZ
