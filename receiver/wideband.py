@@ -135,7 +135,7 @@ class WidebandReceiver:
             return []
         first = self._samples - len(scout.recent) * scout.step
         self._sides.append(side := self._open(Tuner(self._rate_hz, hz - SIDE_SHIFT_HZ, SIDE_REACH_HZ), first))
-        return [event for step in scout.recent for event in self._feed(side, step)]
+        return [event for step in scout.recent for piece in step for event in self._feed(side, piece)]
 
     def _translate(self, channel: _Channel, events: list[Event]) -> list[Event]:
         """Into the input's times, offsets and track numbers, and without what is not to be shown."""

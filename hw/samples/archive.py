@@ -15,10 +15,6 @@ MAX_MEMBERS = 1000
 _MAX_HEADER_BYTES = 1 << 20
 
 
-def is_tar(head: bytes) -> bool:
-    return head[257:262] == b"ustar"
-
-
 class _Frugal(io.FileIO):
     """tarfile reads an extended header whole, however long it claims to be."""
 

@@ -67,6 +67,13 @@ class Layout:
             values *= self.step
         return values
 
+    def extremes(self, data: NDArray[np.uint8]) -> list[float] | None:
+        """The least and the greatest value, for integers so narrow that this is quicker before decoding."""
+        if self.width > 2:
+            return None
+        integers = data.view(self.encoding)
+        return [(float(end) - self._zero) * self.step for end in (integers.min(), integers.max())]
+
     def encode(self, values: NDArray[np.float32]) -> bytes:
         """Integers are rounded, and clip rather than wrap."""
         if self.step:

@@ -17,10 +17,10 @@ class Quality:
         self._t = self._sound_t = 0.0
         self._told: dict[str, float] = {}
 
-    def check(self, values: NDArray[np.float32], frames: int) -> None:
+    def check(self, values: NDArray[np.float32], frames: int, extremes: list[float] | None = None) -> None:
         """Look at a block's real values, and put zeros in place of those that are not numbers."""
         self._t += frames / self._rate_hz
-        low, high = float(values.min()), float(values.max())
+        low, high = extremes or (float(values.min()), float(values.max()))
         if not -1e18 < low <= high < 1e18:  # beyond that, their power is infinite in float32
             values[~(np.abs(values) < 1e18)] = 0
             self._tell("the input holds NaN or infinite samples, read as zeros: check its source and --format")

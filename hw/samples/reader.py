@@ -185,7 +185,7 @@ class Samples:
         for data in pieces:
             values = layout.decode(data)
             if len(data):
-                quality.check(values, len(data) // layout.frame_bytes)
+                quality.check(values, len(data) // layout.frame_bytes, layout.extremes(data))
             if not self.audio:
                 yield values.view(np.complex64)
             else:
@@ -199,8 +199,9 @@ class Samples:
 
     def _file_pieces(self, part: Part) -> Iterator[NDArray[np.uint8]]:
         frame = self._layout.frame_bytes
+        reused = np.empty(BLOCK_FRAMES * frame, np.uint8)  # it stays in the cache; decoding integers makes a copy
         for start in range(0, part.count, BLOCK_FRAMES):
-            data = np.empty(min(BLOCK_FRAMES, part.count - start) * frame, np.uint8)
+            data = (reused if self._layout.step else np.empty_like(reused))[: (part.count - start) * frame]
             if (got := os.preadv(self._file.fileno(), [data.data], part.byte + start * frame)) < frame:
                 return  # it has shrunk meanwhile
             yield data[: got // frame * frame]
@@ -225,7 +226,7 @@ class Samples:
                 if other := sniff.other_format(data[: min(whole, 1 << 16)].tobytes(), unchecked):
                     self.notify(f"{self.name} seems to hold {wrong_format(unchecked, other)}")
                 unchecked = None
-            yield data[:whole]
+            yield data if whole == len(data) else data[:whole].copy()  # whoever keeps it keeps no more
 
 
 def _is_locked(descriptor: int) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from hw.host.errors import InputError
 from hw.host.textfile import read_text
 from hw.host.units import megahertz
-from hw.samples import archive, ffmpeg, sdriq, sigmf, sniff, wav
+from hw.samples import ffmpeg, sdriq, sigmf, sniff, wav
 from hw.samples.layout import RAW, Layout
 from hw.samples.names import Named, extension, read_name
 
@@ -77,8 +77,10 @@ class Recording:
             return self._decode(path, "WAV", None)
         except ValueError as error:
             raise InputError(f"{self.name} {error}") from None
-        if (archive.is_tar(head) or (kind == "sigmf" and not format)) and path != "-" and not self.is_pipe:
+        if (sniff.is_tar(head) or (kind == "sigmf" and not format)) and path != "-" and not self.is_pipe:
             self._header = "its metadata"
+            from hw.samples import archive
+
             return archive.read_layout(path, self._notify)
         if (sound := sniff.kind(head, sniff.SOUND)) or (kind in ffmpeg.EXTENSIONS and not (format and self.is_pipe)):
             return self._decode(path, sound or kind.upper(), format)

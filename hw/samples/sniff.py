@@ -89,3 +89,7 @@ def _could_be_bytes(data: bytes, counts: np.ndarray, zero: int) -> bool:
     i_spread, q_spread = (np.frombuffer(data, np.uint8) - np.uint8(zero)).view("i1").reshape(-1, 2).std(axis=0)
     is_smooth = counts[zero + 1] + counts[zero - 2] > 0.2 * (counts[zero] + counts[zero - 1])
     return bool(is_smooth and i_spread < 1.5 * q_spread and q_spread < 1.5 * i_spread)
+
+
+def is_tar(head: bytes) -> bool:
+    return head[257:262] == b"ustar"

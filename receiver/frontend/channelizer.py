@@ -8,7 +8,7 @@ import numpy as np
 from hw.filters import decimation_factor
 from receiver.frontend.blanker import blank
 from receiver.frontend.decimator import Decimator
-from receiver.frontend.dsp import fft, phasor, shift_in
+from receiver.frontend.dsp import long_fft, phasor, shift_in
 
 MIN_RATE_HZ = 8_000
 MAX_RATE_HZ = 20_000_000
@@ -54,7 +54,7 @@ class Channelizer:
         self._factor = decimation_factor(rate_hz, MIN_RATE_HZ if audio else _LEAST_KEPT_HZ)
         self.size = round(rate_hz / self._factor)  # what the rounding leaves counts as clock error
         fade = np.sin(np.pi / 2 * np.clip(np.arange(self.size) / (FADE_S * self.size), 0, 1)) ** 2
-        self._window = (fade * np.roll(fade[::-1], 1)).astype(np.float32)
+        self._window = (fade * np.roll(fade[::-1], 1)).astype(self._dtype)  # mixed types multiply slowly
         self.restart()
 
     def restart(self) -> None:
@@ -88,7 +88,7 @@ class Channelizer:
             self._filled += len(piece)
             if self._filled == self.size:
                 second = _finite(self._block)
-                bins = fft((blank(second) if self._dtype is np.complex64 else second) * self._window)
+                bins = long_fft((blank(second) if self._dtype is np.complex64 else second) * self._window)
                 start, fifths = self._start(self._ticks)
                 hop = self._start(self._ticks + 1)[0] - start
                 shift_in(self._block, hop)

@@ -18,7 +18,7 @@ class Decimator:
         matrix = np.zeros((2 * width, _ROW), np.float32)  # [input sample in two rows, output]
         for output in range(_ROW):
             matrix[output * factor :][: taps + 1, output] = pulse
-        self._matrix = np.hstack([matrix[:width], matrix[width:]])  # a row's part in its own outputs, and the last's
+        self._own, self._next = matrix[:width], matrix[width:]
         self._planes = np.zeros((2 if dtype is np.complex64 else 1, (_ROWS + 1) * width), np.float32)  # I, and Q
         self._dtype, self._width, self._filled = dtype, width, taps // 2
         self.chunk = self._planes.shape[1]
@@ -39,8 +39,8 @@ class Decimator:
         out: np.ndarray = np.empty(_ROWS * _ROW, self._dtype)
         parts = out.view(np.float32).reshape(len(out), -1).T
         for plane, part in zip(self._planes, parts, strict=True):
-            halves = plane.reshape(-1, self._width) @ self._matrix
-            np.add(halves[:-1, :_ROW], halves[1:, _ROW:], out=part.reshape(_ROWS, _ROW))
+            rows = plane.reshape(-1, self._width)
+            np.add((rows[:-1] @ self._own).ravel(), (rows[1:] @ self._next).ravel(), out=part)
         self._planes[:, : self._width] = self._planes[:, -self._width :]
         self._filled = self._width
         return out

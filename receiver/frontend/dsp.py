@@ -1,16 +1,34 @@
 """Small operations that every stage uses. They stay in single precision, which is twice as fast."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 TINY = 1e-30  # keeps a silent input from dividing by zero
 TINY_POWER = 1e-35  # the same, for the power in a single bin
+_LEAST_SIDE = 100
 
 
 def fft(values: np.ndarray) -> np.ndarray:
     """Divided by the length. Only with such a factor does numpy 2 stay in single precision, at four times the speed."""
     return np.fft.fft(values, norm="forward").astype(np.complex64, copy=False)
+
+
+def long_fft(values: np.ndarray) -> np.ndarray:
+    """The same by the four-step method: columns, twiddles, rows. numpy does short FFTs side by side, a third faster."""
+    twiddles = _twiddles(len(values))
+    if min(twiddles.shape) < _LEAST_SIDE or values.dtype != np.complex64:
+        return fft(values)
+    columns = fft(values.reshape(twiddles.shape).T).T
+    columns *= twiddles
+    return fft(columns).T.ravel()
+
+
+@lru_cache(maxsize=4)
+def _twiddles(size: int) -> np.ndarray:
+    rows = next(rows for rows in range(math.isqrt(size), 0, -1) if size % rows == 0)
+    return phasor(np.outer(np.arange(rows), np.arange(size // rows)) / -size)
 
 
 def phasor(cycles: np.ndarray) -> np.ndarray:
@@ -22,7 +40,9 @@ def phasor(cycles: np.ndarray) -> np.ndarray:
 
 
 def power(values: np.ndarray) -> np.ndarray:
-    return np.square(np.abs(values))
+    magnitudes = np.abs(values)
+    magnitudes *= magnitudes
+    return magnitudes
 
 
 def decibels(ratio: float) -> float:

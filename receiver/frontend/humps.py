@@ -30,11 +30,11 @@ def find_humps(densities: np.ndarray, newest: np.ndarray, block_hz: int, noise_d
     humps: list[Hump] = []
     while len(humps) < most and heights[peak := int(heights.argmax())] > MIN_HUMP:
         inside = np.abs(hz - hz[peak]) <= REACH_HZ
-        weights = np.maximum(excess[inside], 0) ** 2  # leans on the carrier, where there is one
         now = float((newest[inside] / noise_density - 1).sum())
         if now > max(_LASTING * excess[inside].sum(), 1):
+            weights = np.maximum(excess[inside], 0) ** 2  # leans on the carrier, where there is one
             humps.append(
-                Hump(float(np.average(hz[inside], weights=weights)), now * block_hz * noise_density, noise_density)
+                Hump(float(hz[inside] @ weights / weights.sum()), now * block_hz * noise_density, noise_density)
             )
         heights[np.abs(hz - hz[peak]) <= 2 * REACH_HZ] = 0
     return humps

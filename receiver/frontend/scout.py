@@ -29,17 +29,19 @@ _IMAGE_RATIO, _SPUR_RATIO = 100, 1e6  # 20 dB below the line opposite, or 60 dB 
 
 
 class Scout:
-    """It ignores the `skip_hz` on each side of the centre. `recent` holds its last steps of samples."""
+    """It ignores the `skip_hz` on each side of the centre.
+
+    `recent` holds its last steps, each as the pieces that it was fed. They are not copied, so they must not change.
+    """
 
     def __init__(self, rate_hz: float, skip_hz: float) -> None:
         self._size = size = 1 << int(np.ceil(np.log2(rate_hz / _WIDEST_BIN_HZ)))
         self._hz = np.fft.fftfreq(size, 1 / rate_hz)
         self._bin_hz, self._outside = rate_hz / size, np.abs(self._hz) > skip_hz
-        self._window = np.hanning(size + 1)[:-1].astype(np.float32)
+        self._window = np.hanning(size + 1)[:-1].astype(np.complex64)
         self.step = size * min(round(STEP_S * rate_hz / size), _KEPT_SAMPLES // size)
-        self.recent: deque[np.ndarray] = deque(maxlen=min(_KEPT_STEPS, _KEPT_SAMPLES // self.step))
+        self.recent: deque[list[np.ndarray]] = deque(maxlen=min(_KEPT_STEPS, _KEPT_SAMPLES // self.step))
         self._looked = np.full(size, -LOOK_AGAIN_STEPS)  # by bin: the step at which a line there was last looked at
-        self._gathered = np.zeros(0, np.complex64)
         self._steps = self._filled = 0
         self._is_doubtful = False
 
@@ -50,26 +52,24 @@ class Scout:
 
     def feed(self, samples: np.ndarray) -> list[float]:
         """Takes up to `room` samples. Gives the carriers of the AM signals that it has just seen, strongest first."""
-        if not self._filled:  # the oldest step gives up its memory
-            is_full = len(self.recent) == self.recent.maxlen
-            self._gathered = self.recent.popleft() if is_full else np.empty(self.step, np.complex64)
-        self._gathered[self._filled : self._filled + len(samples)] = samples
+        if not self._filled:
+            self.recent.append([])
+        self.recent[-1].append(samples)
         self._filled = (self._filled + len(samples)) % self.step
-        return [] if self._filled else self._search(self._gathered)
+        return [] if self._filled else self._search(self.recent[-1])
 
-    def _search(self, samples: np.ndarray) -> list[float]:
-        self.recent.append(samples)
+    def _search(self, pieces: list[np.ndarray]) -> list[float]:
         self._steps += 1
         if self._steps % 2 == 0 and self.recent.maxlen == _KEPT_STEPS and not self._is_doubtful:
             return []  # what the next glance finds is still among the recent samples
         self._is_doubtful = False
-        frames = samples.reshape(-1, self._size)
-        glance = self._periodogram(frames[:: len(frames) // GLANCE_FRAMES][:GLANCE_FRAMES])
+        frames = range(self.step // self._size)
+        glance = self._periodogram(pieces, frames[:: len(frames) // GLANCE_FRAMES][:GLANCE_FRAMES])
         if not (above := (glance > LINE_RATIO * self._floor(glance)) & self._outside).any():
             return []
         if self._looked[above].min() > self._steps - LOOK_AGAIN_STEPS:
             return []
-        powers = self._periodogram(frames)
+        powers = self._periodogram(pieces, frames)
         ratios = powers / self._floor(powers)
         lines = np.flatnonzero(above | (self._outside & (ratios > _LOOK_RATIO)))
         self._looked[(lines[:, None] + np.arange(-2, 3)) % self._size] = self._steps
@@ -88,11 +88,12 @@ class Scout:
                 self._looked[np.arange(line - 2, line + 3) % self._size] -= LOOK_AGAIN_STEPS
         return found_hz
 
-    def _periodogram(self, frames: np.ndarray) -> np.ndarray:
+    def _periodogram(self, pieces: list[np.ndarray], frames: range) -> np.ndarray:
         total = np.full(self._size, TINY_POWER, np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
             for start in range(0, len(frames), _BATCH):
-                total += power(fft(frames[start : start + _BATCH] * self._window)).sum(axis=0)
+                batch = np.stack([_cut(pieces, frame * self._size, self._size) for frame in frames[start:][:_BATCH]])
+                total += power(fft(np.multiply(batch, self._window, out=batch))).sum(axis=0)
         return total
 
     def _floor(self, powers: np.ndarray) -> np.ndarray:
@@ -112,3 +113,13 @@ class Scout:
         away = np.arange(*(round(hz / self._bin_hz) for hz in _SIDEBAND_HZ))
         weaker = min(ratios.take(line + side * away, mode="wrap").mean() for side in (-1, 1))
         return float((weaker - 1) / np.sqrt(_HANN_BINS / (len(away) * frames)))
+
+
+def _cut(pieces: list[np.ndarray], start: int, count: int) -> np.ndarray:
+    """Part of what the pieces would be if they were joined."""
+    parts = []
+    for piece in pieces:
+        if start < len(piece) and start + count > 0:
+            parts.append(piece[max(start, 0) : start + count])
+        start -= len(piece)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
