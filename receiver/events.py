@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from beacon.air.report import Report
 from receiver.frontend.shape import Sweep
 
 __all__ = ["Bits", "Event", "Gap", "Heard", "Message", "Signal", "Sweep", "as_json"]
 
 TRACK_KEPT_S = 12  # a transmitter that returns sooner than this keeps its track
+INSTANT_S, SOUND_RATE_HZ = 0.1, 8000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +63,21 @@ class Gap:
 
 
 Event = Signal | Message | Bits | Gap
+
+
+@dataclass(frozen=True)
+class Instant:
+    """What the monitor gives for each INSTANT_S. It is no event: it is never printed or logged.
+
+    `level_db` is that of `track`, and may be mere noise unless it `is_clear`. `spectrum` holds powers across `span_hz`.
+    """
+
+    track: int | None
+    level_db: float
+    is_clear: bool
+    sound: np.ndarray | None = None
+    spectrum: np.ndarray | None = None
+    span_hz: tuple[float, float] = (0, 0)
 
 
 def as_json(event: Event) -> dict[str, Any]:

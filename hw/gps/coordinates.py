@@ -41,6 +41,21 @@ def bearing_deg(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
     return (math.degrees(math.atan2(east, north)) + 360) % 360
 
 
+def offset_m(lat1: float, lon1: float, lat2: float, lon2: float) -> tuple[float, float]:
+    """East and north of the first point, on a plane that keeps distances and bearings from there."""
+    metres, bearing = distance_m(lat1, lon1, lat2, lon2), math.radians(bearing_deg(lat1, lon1, lat2, lon2))
+    return metres * math.sin(bearing), metres * math.cos(bearing)
+
+
+def moved(lat: float, lon: float, east_m: float, north_m: float) -> tuple[float, float]:
+    """The point that has that `offset_m`."""
+    a, arc, bearing = math.radians(lat), math.hypot(east_m, north_m) / EARTH_RADIUS_M, math.atan2(east_m, north_m)
+    east, north, up = math.sin(arc) * math.sin(bearing), math.sin(arc) * math.cos(bearing), math.cos(arc)
+    outward, polar = up * math.cos(a) - north * math.sin(a), up * math.sin(a) + north * math.cos(a)
+    turn_deg = math.degrees(math.atan2(east, outward))
+    return math.degrees(math.atan2(polar, math.hypot(east, outward))), (lon + turn_deg + 180) % 360 - 180
+
+
 def _seen_from(lat1: float, lon1: float, lat2: float, lon2: float) -> tuple[float, float, float]:
     """The second point's unit vector along the first one's east, north and up."""
     a, b, turn = math.radians(lat1), math.radians(lat2), math.radians(lon2 - lon1)

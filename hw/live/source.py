@@ -21,6 +21,7 @@ BLOCK_S = 0.1
 # quarter, clipping's harmonics would alias into the channel as false carriers; here the first to do so is the 23rd.
 OFF_CENTRE = 5 / 24
 _QUEUE_BLOCKS = 50
+_CLOCK_SLACK = 1.001  # the radio's clock may be slower than ours
 
 
 class Radio(Protocol):
@@ -43,7 +44,10 @@ class Radio(Protocol):
 
 
 class LiveSource:
-    """Gives `frequency_hz` at 0 Hz. Only a first connection that fails raises."""
+    """Gives `frequency_hz` at 0 Hz. Only a first connection that fails raises.
+
+    `backlog_s` is how much waits in the radio's own buffers, because reading it has fallen behind.
+    """
 
     audio = False
     total: int | None = None
@@ -54,7 +58,7 @@ class LiveSource:
         self.frequency_hz: float | None = frequency_hz
         self.centre_hz: float | None = frequency_hz
         self.notify: Callable[[str], None] = warn
-        self.overflows, self.connected = 0, True
+        self.overflows, self.connected, self.backlog_s = 0, True, 0.0
         self._lo_hz = frequency_hz - OFF_CENTRE * radio.rate_hz
         piece = round(BLOCK_S * radio.rate_hz) // PIECES  # whole cycles of the shift
         self._shift = np.exp(-2j * np.pi * OFF_CENTRE * np.arange(piece)).astype(np.complex64)
@@ -122,6 +126,8 @@ class LiveSource:
                 self.connected = True
                 self._notices.put(f"{self._radio.title} is back")
             gap_s = None if follows or self._end_s is None else max(0, end_s - BLOCK_S - self._end_s)
+            took_s = end_s - self._end_s if follows and self._end_s else -self.backlog_s
+            self.backlog_s = max(0, self.backlog_s + took_s - _CLOCK_SLACK * BLOCK_S)
             follows, self._end_s = True, end_s
             self._queue(Block(self._at_the_antenna(samples), end_s, gap_s))
             if self._closing.is_set():

@@ -31,12 +31,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--nmea", metavar="FILE", help="a GPS log to use in place of the built-in one")
     add("--seed", type=int, default=1, metavar="N", help="picks the channel and its noise")
     add("--wav", default="demo.wav", metavar="FILE", help="where to leave the sound (default demo.wav)")
+    add("--web", nargs="?", const="8080", metavar="[HOST:]PORT", help="play a whole search on the page (default 8080)")
+    add("--tiles", metavar="FILE", help="a raster MBTiles file, as the page's map")
 
 
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.cn0 <= 100 or args.seed < 0:
         raise InputError("--cn0 or --seed is out of range: use 0 to 100 dB-Hz, and a seed of 0 or more")
     sent = _report(args.nmea)
+    if args.web is not None or args.tiles:
+        from receiver.cli.demo_search import play
+
+        return play(sent, "8080" if args.web is None else args.web, args.tiles, args.seed)
     with SampleWriter(args.wav, _RATE_HZ, audio=True) as wav:
         wav.write(Transmitter(sent, _RATE_HZ).read(_WAV_SECONDS * _RATE_HZ))
 

@@ -5,7 +5,7 @@ import contextlib
 import re
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -23,10 +23,13 @@ from hw.host.errors import InputError, from_user, warn
 from hw.host.relay import relayed_stderr
 from hw.host.systemd import notify
 from hw.samples.reader import Samples
-from hw.samples.stream import Source
+from hw.samples.stream import Block, Source
+from receiver.cli.feeding import in_instants, in_real_time
 from receiver.cli.wiring import open_outputs
 from receiver.frontend.carrier_search import SPAN_HZ
 from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
+from receiver.monitor import Monitor
+from receiver.outputs import Output
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.wording import NOTATIONS
 from receiver.pace import Pace
@@ -56,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plain", action="store_true", help="plain lines, on a terminal too")
     add("--coordinates", choices=NOTATIONS, default="degrees", help="decimal degrees (default), or with minutes")
     add("--tone", metavar="PIPE", help="a tone that rises with strength, as s16 at 8000 Hz; - is standard output")
+    add("--sound", metavar="PIPE", help="the channel's AM audio, in the same form")
+    add("--web", metavar="[HOST:]PORT", help="serve a page for phones; 0.0.0.0:PORT for others than this computer")
+    add("--tiles", metavar="FILE", help="a raster MBTiles file, as the page's map")
     add("--log", metavar="FILE", help="append what is heard to this log")
     add("--record", metavar="FILE", help="save the samples as SigMF")
     add("--cot", metavar="ADDRESS", help="send Cursor-on-Target to udp://HOST:PORT or tcp://HOST:PORT")
@@ -63,36 +69,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    return listen(args, partial(_open_source, args))
+
+
+def listen(
+    args: argparse.Namespace,
+    open_source: Callable[[], Source],
+    head_start_s: float = 0.0,
+    own_position: Callable[[Scene], Output] | None = None,
+) -> int:
+    """The last two are for the demo."""
     np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
-    with relayed_stderr() as stderr, contextlib.closing(_open_source(args)) as source:
+    with relayed_stderr() as stderr, contextlib.closing(open_source()) as source:
         channel_hz = picked_channel_hz(args, source) if isinstance(source, Samples) else None
         outputs = Fanout(source)
+        outputs.outputs += [own_position(outputs.scene)] if own_position else []
         pace = Pace(outputs.notify)
-        receiver = _receiver(args, source, channel_hz, pace)
+        receiver, blocks, monitor = _receiver(args, source, channel_hz, pace), source.stream(), None
         with _on_signals(outputs.stop), contextlib.closing(outputs):
-            open_outputs(args, source, outputs, stderr)
-            _receive(source, receiver, outputs, pace)
+            if open_outputs(args, source, outputs, stderr):
+                blocks, monitor = in_instants(blocks, source.rate_hz), _monitor(args, source, channel_hz)
+            if args.web and source.total is not None:
+                blocks = in_real_time(blocks, source.rate_hz, head_start_s)
+            _receive(source, blocks, receiver, monitor, outputs, pace)
         if not outputs.scene.swept:
             warn(_nothing(args, source, outputs.scene, channel_hz))
     return int(outputs.failed)
 
 
-def _receive(source: Source, receiver: Listener, outputs: Fanout, pace: Pace) -> None:
+def _receive(
+    source: Source, blocks: Iterable[Block], receiver: Listener, monitor: Monitor | None, outputs: Fanout, pace: Pace
+) -> None:
     notify("READY=1")
-    for block in source.stream():
+    centre_hz = 0.0
+    for block in blocks:
         if block.gap_s is not None:  # a gap's length is known only once samples come again
             outputs.publish(receiver.gap(block.gap_s) if len(block.samples) else receiver.flush())
         if isinstance(receiver, WidebandReceiver) and block.centre_hz and source.centre_hz:
-            receiver.retune(block.centre_hz - source.centre_hz)
+            receiver.retune(centre_hz := block.centre_hz - source.centre_hz)
         began_s = time.monotonic()
+        if monitor:  # first, so that the meter does not wait for a decoder
+            outputs.hear(block, monitor.feed(block.samples, outputs.scene.homed_on(), centre_hz))
         events = receiver.feed(block.samples) if len(block.samples) else []
         if source.total is None:
-            pace.note(len(block.samples) / source.rate_hz, time.monotonic() - began_s)
+            pace.note(len(block.samples) / source.rate_hz, time.monotonic() - began_s, getattr(source, "backlog_s", 0))
         outputs.advance(block, events)
         notify("WATCHDOG=1")
         if outputs.scene.interrupted:
             break
     outputs.publish(receiver.flush())
+
+
+def _monitor(args: argparse.Namespace, source: Source, channel_hz: float | None) -> Monitor:
+    off_hz = channel_hz - (source.centre_hz or 0) if channel_hz else 0.0
+    return Monitor(source.rate_hz, audio=source.audio, channel_hz=off_hz, full=bool(args.web or args.sound))
 
 
 def _open_source(args: argparse.Namespace) -> Source:

@@ -1,6 +1,6 @@
 """The searcher's own position: typed, or from a GPS."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import NDArray
 
@@ -8,6 +8,9 @@ from hw.gps.coordinates import parse_position
 from hw.host.errors import InputError
 from receiver.outputs import Output
 from receiver.search.scene import Scene
+
+if TYPE_CHECKING:
+    from hw.gps.nmea import Fix
 
 OWN_FIX_S = 10.0
 
@@ -21,15 +24,22 @@ def typed_position(words: list[str] | None) -> tuple[float, float] | None:
         raise InputError(f"--position: {error}") from None
 
 
+class FixSource(Protocol):
+    """A GPS receiver, or a simulated one."""
+
+    @property
+    def fault(self) -> str | None: ...
+    def poll(self) -> list["Fix"]: ...
+    def close(self) -> None: ...
+
+
 class OwnGps(Output):
     """Keeps the scene's own position fresh, or else empty: a bearing from where the searcher once was misleads."""
 
     name = "own GPS"
 
-    def __init__(self, scene: Scene, port: str | None, gpsd: str | None) -> None:
-        from hw.gps.receiver import Gps
-
-        self._scene, self._gps = scene, Gps(port, gpsd=gpsd)
+    def __init__(self, scene: Scene, gps: FixSource) -> None:
+        self._scene, self._gps = scene, gps
         self._fix_s = scene.clock()
 
     def tick(self, block: NDArray[Any]) -> None:

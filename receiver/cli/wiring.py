@@ -5,7 +5,7 @@ import os
 import sys
 from typing import TextIO
 
-from hw.host.errors import InputError, printable
+from hw.host.errors import InputError, printable, warn
 from hw.samples.stream import Source
 from receiver.cli.own_position import OwnGps, typed_position
 from receiver.outputs import wording
@@ -13,14 +13,29 @@ from receiver.outputs.fanout import Fanout
 from receiver.outputs.lines import Lines, Progress, progress
 
 
-def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stderr: TextIO) -> None:
-    """What can be refused comes before any file is made."""
+def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stderr: TextIO) -> bool:
+    """What can be refused comes before any file is made. True if someone follows the level as it comes."""
     scene, add = outputs.scene, outputs.outputs.append
-    if args.tone == "-" and (args.json or args.raw):
-        raise InputError("--tone - needs standard output for itself: give it a named pipe, or drop --json and --raw")
+    on_stdout = [f"--{flag} -" for flag in ("tone", "sound") if getattr(args, flag) == "-"]
+    if on_stdout and (args.json or args.raw):
+        raise InputError(
+            f"{on_stdout[0]} needs standard output for itself: give it a named pipe, or drop --json and --raw"
+        )
+    if args.tone and args.tone == args.sound:
+        raise InputError("--tone and --sound cannot share a pipe: give one of them a named pipe of its own")
+    if args.tiles and not args.web:
+        raise InputError("--tiles is the map of the page: give --web too")
     scene.own = typed_position(args.position)
+    addresses = []
+    if args.web:
+        from receiver.outputs.web.page import Page
+
+        add(page := Page(scene, args.web, args.tiles, args.coordinates, lambda: _heading(source, scene.t)))
+        addresses = page.addresses
     if args.gps or args.gpsd:
-        add(OwnGps(scene, args.gps, args.gpsd))
+        from hw.gps.receiver import Gps
+
+        add(OwnGps(scene, Gps(args.gps, gpsd=args.gpsd)))
     if args.cot:
         from receiver.outputs.cot import Cot
 
@@ -29,10 +44,10 @@ def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stde
         from receiver.outputs.tll import Tll
 
         add(Tll(scene, args.tll))
-    if args.tone:
-        from receiver.outputs.tone import Tone
+    if args.tone or args.sound:
+        from receiver.outputs.sound import Sound, Tone
 
-        add(Tone(scene, args.tone))
+        outputs.outputs += [kind(scene, path) for kind, path in ((Tone, args.tone), (Sound, args.sound)) if path]
     if args.log:
         from receiver.outputs.log import Log
 
@@ -41,22 +56,27 @@ def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stde
         from receiver.outputs.record import Record
 
         add(Record(scene, args.record, source, args.format))
-    _open_display(args, source, outputs, stderr if args.tone == "-" else sys.stdout)
+    for address in addresses:
+        warn(f"the page is at {address}")
+    has_view = _open_display(args, source, outputs, stderr if on_stdout else sys.stdout, addresses[:1])
+    return bool(args.web or args.tone or args.sound or (has_view and not scene.replay))
 
 
-def _open_display(args: argparse.Namespace, source: Source, outputs: Fanout, stream: TextIO) -> None:
+def _open_display(args: argparse.Namespace, source: Source, outputs: Fanout, stream: TextIO, more: list[str]) -> bool:
+    """True if that is the live view, whose heading ends in `more`."""
     scene, add = outputs.scene, outputs.outputs.append
     if not (args.json or args.raw or args.plain) and _owns_terminal(stream):
         from receiver.outputs.view import View
 
-        add(view := View(scene, stream, args.coordinates, lambda: _heading(source, scene.t), outputs.stop))
-        outputs.tell = view.notify
-        return
-    only = not any((args.cot, args.tll, args.tone, args.log, args.record))
+        add(View(scene, stream, args.coordinates, lambda: _heading(source, scene.t) + more, outputs.stop))
+        outputs.tell = lambda text: None  # the view shows the scene's notices
+        return True
+    only = not any((args.cot, args.tll, args.tone, args.sound, args.web, args.log, args.record))
     add(lines := Lines(scene, stream, "json" if args.json else "raw" if args.raw else "plain", args.coordinates, only))
     outputs.only = lines if only else None
-    if source.total:
+    if source.total and not args.web:
         add(Progress(scene, source.total / source.rate_hz))
+    return False
 
 
 def _heading(source: Source, t: float) -> list[str]:

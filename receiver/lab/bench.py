@@ -11,7 +11,7 @@ from multiprocessing.pool import Pool
 import numpy as np
 
 from receiver.lab import bench_cases as cases
-from receiver.lab import bench_speed, dirt, peers
+from receiver.lab import bench_page, bench_speed, dirt, peers
 
 Rows = Iterator[tuple[str, str]]
 Curve = dict[float, float]
@@ -81,10 +81,10 @@ def field(pool: Pool, args: argparse.Namespace) -> Rows:
 def dirty(pool: Pool, args: argparse.Namespace) -> Rows:
     clips = args.clips // 4
     for kind in dirt.DIRT:
-        curve = _curve(pool, partial(dirt.decodes, kind=kind), 24 if kind == "loud_neighbour" else 20, 1, clips)
+        curve = _curve(pool, partial(dirt.decodes, kind=kind), 18, 1, clips)
         yield f"90 % of 12 s clips with {kind.replace('_', ' ')}", _threshold(curve, clips)
     for kind in dirt.WORN:
-        curve = _curve(pool, partial(dirt.recognised, kind=kind), 28, 1, clips)
+        curve = _curve(pool, partial(dirt.recognised, kind=kind), 27, 1, clips)
         yield f"90 % of 12 s clips are one sweep, with {kind}", _threshold(curve, clips)
     for kind, levels in (("raft", (12, 14, 16)), ("boat", (17, 19, 21))):
         for level in levels:
@@ -109,6 +109,10 @@ def speed(pool: Pool, args: argparse.Namespace) -> Rows:
     return bench_speed.measure()
 
 
+def page(pool: Pool, args: argparse.Namespace) -> Rows:
+    return bench_page.measure()
+
+
 def _plot(curves: dict[str, Curve], path: str) -> None:
     from matplotlib.figure import Figure
 
@@ -125,7 +129,7 @@ def _plot(curves: dict[str, Curve], path: str) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (sensitivity, field, dirty, speed, soak)}
+    parts = {part.__name__: part for part in (sensitivity, field, dirty, speed, page, soak)}
     parser = argparse.ArgumentParser(prog="python -m receiver.lab.bench", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="may be repeated; default: all")
     parser.add_argument("--clips", type=int, choices=(16, 200, 1000), default=200, help="at each level (default 200)")

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from receiver.events import Event
+from receiver.events import Event, Instant
 
 
 class Output:
@@ -18,6 +18,9 @@ class Output:
 
     def event(self, event: Event) -> None:
         """Called once the scene has taken the event in."""
+
+    def hear(self, instant: Instant) -> None:
+        """Called ten times a second if there is a monitor, before the receiver has had those samples."""
 
     def tick(self, block: NDArray[Any]) -> None:
         """Called after each block of samples, and with empty blocks while the source stalls."""

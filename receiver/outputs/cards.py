@@ -12,14 +12,6 @@ Line = tuple[str, str]  # a text, and its SGR style
 
 # Only distress gets a filled banner, so that it stands out without colour too.
 _STYLES = {0: "1;7;31", 1: "1;33", 2: "1;36", 3: "32", 4: "1"}
-_MEANINGS = {
-    "TEST": "not an emergency",
-    "CANCELLED": "alert withdrawn",
-    "DISTRESS?": "status unknown",
-    "DATA": "not decoded yet",
-    "SWEEP": "beacon without data",
-    "CARRIER": "no sweep",
-}
 
 
 def cards(scene: Scene, notation: str, width: int, height: int) -> list[Line]:
@@ -46,20 +38,20 @@ def _card(scene: Scene, contact: Contact, notation: str, width: int) -> list[Lin
     report, signal = contact.report, contact.signal
     if signal and signal.spurs:
         return [_brief(scene, contact, width)]
-    word, name = _name(contact)
+    word, name = wording.label(contact)
     heard = f"heard {wording.span(scene.since_s(contact.heard))} ago"
-    head = flow([f"{word} {name}", *([_MEANINGS[word]] if word in _MEANINGS else []), heard], width)
+    head = flow([f"{word} {name}", *([wording.MEANINGS[word]] if word in wording.MEANINGS else []), heard], width)
     groups = []
-    if contact.located and (fix := contact.located[0]).lat is not None and fix.lon is not None:
-        way = [wording.way(scene.own, fix.lat, fix.lon)] if scene.own else []
-        groups.append([wording.position(fix.lat, fix.lon, notation), wording.fix_age(scene.fix_age_s(contact)), *way])
+    if place := contact.place:
+        way = [wording.way(scene.own, *place)] if scene.own else []
+        groups.append([wording.position(*place, notation), wording.fix_age(scene.fix_age_s(contact)), *way])
     elif report:
         groups.append(["no position: home on the signal"])
     if report:
         groups.append(wording.people(report) + wording.details(report))
     if signal:
         peak = [] if contact.peak_db is None else [f"peak {contact.peak_db:.0f}"]
-        level = [f"{signal.level_db:.0f} dB {contact.trend}"] if scene.audible(contact) else ["no signal"]
+        level = [f"{contact.level_db:.0f} dB {contact.trend}"] if scene.level_db(contact) is not None else ["no signal"]
         groups.insert(0, [_bar(scene, contact, min(width - 4, 40)), *level, *peak])
         groups.append(wording.reception(signal) + ([signal.hint] if signal.hint else []))
     body = [(line, "") for group in groups for line in flow(group, width)]
@@ -67,21 +59,12 @@ def _card(scene: Scene, contact: Contact, notation: str, width: int) -> list[Lin
 
 
 def _brief(scene: Scene, contact: Contact, width: int) -> Line:
-    if contact.signal and scene.audible(contact):
+    if scene.level_db(contact) is not None:
         arrow = {"rising": "^", "falling": "v", "steady": "="}[contact.trend]
-        state = f"{_bar(scene, contact, 8 if width < 60 else 20)} {contact.signal.level_db:4.0f} dB {arrow}"
+        state = f"{_bar(scene, contact, 8 if width < 60 else 20)} {contact.level_db:4.0f} dB {arrow}"
     else:
         state = f"heard {wording.span(scene.since_s(contact.heard))} ago"
-    return f" {' '.join(_name(contact)):16} {state}".ljust(width), _STYLES[contact.rank]
-
-
-def _name(contact: Contact) -> tuple[str, str]:
-    if contact.signal and contact.signal.spurs:
-        return str(contact.signal.spurs), "SPURS"
-    kind = contact.signal.kind.upper() if contact.signal else ""
-    if contact.report and contact.id:
-        return wording.status(contact.report), wording.name(contact.report, contact.twin)
-    return wording.status(contact.report) if contact.report else kind, contact.id or f"#{contact.number}"
+    return f" {' '.join(wording.label(contact)):16} {state}".ljust(width), _STYLES[contact.rank]
 
 
 def _bar(scene: Scene, contact: Contact, cells: int) -> str:
@@ -89,8 +72,8 @@ def _bar(scene: Scene, contact: Contact, cells: int) -> str:
     marks = ["."] * cells
     if contact.signal and (peak_db := contact.peak_db) is not None:
         bottom_db = 10 * math.ceil((peak_db + 2) / 10) - BAR_SPAN_DB
-        level, peak = (round((db - bottom_db) / BAR_SPAN_DB * cells) for db in (contact.signal.level_db, peak_db))
-        filled = max(level, 0) if scene.audible(contact) else 0
+        level, peak = (round((db - bottom_db) / BAR_SPAN_DB * cells) for db in (contact.level_db, peak_db))
+        filled = 0 if scene.level_db(contact) is None else max(level, 0)
         marks[:filled] = "#" * filled
         marks[min(peak, cells - 1)] = "|"
     return f"[{''.join(marks)}]"

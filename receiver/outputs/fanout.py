@@ -4,9 +4,9 @@ import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from hw.host.errors import warn
+from hw.host.errors import printable, warn
 from hw.samples.stream import Block, Source
-from receiver.events import Event, Message
+from receiver.events import Event, Instant, Message
 from receiver.outputs import Output, wording
 from receiver.search.scene import Scene
 
@@ -43,17 +43,30 @@ class Fanout:
             for output in self.outputs:
                 self._try(output, output.event, event)
 
+    def hear(self, block: Block, instants: Iterable[Instant]) -> None:
+        """What a monitor has made of the next block. `advance` follows, with the same block."""
+        for instant in instants:
+            self.scene.t = self._date(block)
+            self.scene.take_instant(instant)
+            for output in self.outputs:
+                self._try(output, output.hear, instant)
+
     def advance(self, block: Block, events: Iterable[Event]) -> None:
         """The next block, and the events that it gave."""
+        t = self._date(block)
         self._samples += len(block.samples)
-        t = self._samples / self._source.rate_hz
-        if len(block.samples):
-            self.scene.date(t, block.end_s)
-            self.scene.centre_hz = block.centre_hz
         self.publish(events)
         self.scene.t = t
         for output in self.outputs:
             self._try(output, output.tick, block.samples)
+
+    def _date(self, block: Block) -> float:
+        """Where in the input the next block ends."""
+        t = (self._samples + len(block.samples)) / self._source.rate_hz
+        if len(block.samples):
+            self.scene.date(t, block.end_s)
+            self.scene.centre_hz = block.centre_hz
+        return t
 
     def _tell_once(self, text: str) -> None:
         if text not in self._twins:
@@ -61,6 +74,7 @@ class Fanout:
             self.notify(text)
 
     def notify(self, text: str) -> None:
+        self.scene.notices.append((self.scene.clock(), printable(text)))
         self.tell(text)
 
     def close(self) -> None:

@@ -26,15 +26,15 @@ class Link(Output):
         self._worker, self._open = Worker(256), contextlib.ExitStack()
         self._send: Send | None = None
 
-    def send(self, data: bytes) -> None:
-        if not self._worker.submit(partial(self._deliver, data, uptime_s() + self._stale_s)):
+    def send(self, data: bytes, patience_s: float = 0) -> None:
+        if not self._worker.submit(partial(self._deliver, data, uptime_s() + self._stale_s), 1, patience_s):
             raise TimeoutError("it takes nothing in")
 
     def tick(self, block: object) -> None:
         self._worker.raise_error()
 
     def close(self) -> None:
-        self._worker.submit(self._open.close)
+        self._worker.submit(self._open.close, 0)
         self._worker.close(2)
         self._worker.raise_error()
 

@@ -5,21 +5,20 @@ import os
 import re
 import select
 import termios
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TextIO
 
 from numpy.typing import NDArray
 
-from hw.host.errors import printable, warn
+from hw.host.errors import warn
 from hw.host.worker import Worker, write_text
+from receiver.events import INSTANT_S, Instant
 from receiver.outputs import Output, wording
 from receiver.outputs.cards import Line, cards, flow
 from receiver.search.scene import Scene
 
 REDRAW_S = 0.2
-NOTICE_S = 20.0
 PATIENCE_S = 2.0
 _ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"  # the alternate screen, no cursor, no wrapping
 _SEQUENCE = re.compile(rb"\x1b[\[O][ -?]*.?")  # arrow and function keys end in letters
@@ -36,7 +35,6 @@ class View(Output):
     ) -> None:
         self._scene, self._stream, self._notation, self._heading, self._stop = scene, stream, notation, heading, stop
         self._colour = not os.environ.get("NO_COLOR")
-        self._notices: deque[tuple[float, str]] = deque(maxlen=20)
         self._drawn_s = -REDRAW_S
         self._keys: int | None = None
         self._saved = termios.tcgetattr(stream)
@@ -50,21 +48,24 @@ class View(Output):
         self._worker = Worker(3)
         self._write(_ENTER)
 
-    def notify(self, text: str) -> None:
-        self._notices.append((self._scene.clock(), printable(text)))
+    def hear(self, instant: Instant) -> None:
+        self._draw(INSTANT_S / 2)
 
     def tick(self, block: NDArray[Any]) -> None:
         if self._keys is not None and select.select([self._keys], [], [], 0)[0]:
             for key in _SEQUENCE.sub(b"", os.read(self._keys, 4096)).lower():
                 self._press(chr(key))
         self._worker.raise_error()
-        if self._scene.clock() - self._drawn_s < REDRAW_S or not self._worker.idle:  # a slow terminal misses redraws
+        self._draw(REDRAW_S)
+
+    def _draw(self, after_s: float) -> None:
+        if self._scene.clock() - self._drawn_s < after_s or not self._worker.idle:  # a slow terminal misses redraws
             return
         self._drawn_s = self._scene.clock()
         width, height = self._size()
         own = [f"you {wording.position(*self._scene.own, self._notation)}"] if self._scene.own else []
         top = [(line, "") for line in flow([*self._heading(), *own], width)]
-        fresh = [text for told_s, text in self._notices if self._drawn_s - told_s < NOTICE_S]
+        fresh = self._scene.fresh_notices()
         bottom = [(line, "1;33") for text in fresh[-2:] for line in flow([f"! {text}"], width)][-(height // 4 or 1) :]
         keys = "n next  r reset peak  c coordinates  q quit" if width > 44 else "n next  r peak  c coords  q quit"
         bottom.append((f" {keys}", "2"))
@@ -83,8 +84,7 @@ class View(Output):
         elif key == "c":
             self._notation = wording.NOTATIONS[1 - wording.NOTATIONS.index(self._notation)]
         elif key == "r":
-            for contact in contacts:
-                contact.levels.clear()
+            self._scene.reset_peaks()
         elif key == "n" and contacts:
             self._scene.chosen = contacts[(contacts.index(order[0]) + 1) % len(contacts)]
 
@@ -105,5 +105,5 @@ class View(Output):
         lines = cards(self._scene, self._notation, self._size()[0], 10_000) if self._scene.in_order() else []
         self._write(_LEAVE + "".join(f"{self._paint(line)}\n" for line in lines))
         self._worker.close(PATIENCE_S)
-        for text in dict.fromkeys(text for _, text in self._notices):
+        for text in dict.fromkeys(text for _, text in self._scene.notices):
             warn(text)

@@ -7,8 +7,18 @@ from beacon.air.report import Report
 from hw.gps.coordinates import bearing_deg, distance_m
 from hw.host.errors import printable
 from receiver.events import Signal
+from receiver.search.scene import Contact
 
 NOTATIONS = ("degrees", "minutes")
+NEAR_M = 10  # within this, the two fixes' errors would decide the bearing
+MEANINGS = {
+    "TEST": "not an emergency",
+    "CANCELLED": "alert withdrawn",
+    "DISTRESS?": "status unknown",
+    "DATA": "not decoded yet",
+    "SWEEP": "beacon without data",
+    "CARRIER": "no sweep",
+}
 
 
 def status(report: Report) -> str:
@@ -24,6 +34,16 @@ def title(report: Report, twin: int = 1) -> str:
     return f"{status(report)} {name(report, twin)}"
 
 
+def label(contact: Contact) -> tuple[str, str]:
+    """What a transmitter is, and which."""
+    if contact.signal and contact.signal.spurs:
+        return str(contact.signal.spurs), "SPURS"
+    kind = contact.signal.kind.upper() if contact.signal else ""
+    if contact.report and contact.id:
+        return status(contact.report), name(contact.report, contact.twin)
+    return status(contact.report) if contact.report else kind, contact.id or f"#{contact.number}"
+
+
 def twins(report: Report, twin: int) -> str:
     return f"more than one beacon has the ID {report.id}, so one is shown as {name(report, twin)}: give each its own ID"
 
@@ -37,9 +57,9 @@ def people(report: Report) -> list[str]:
     return [text for value, text in known if value is not None]
 
 
-def details(report: Report) -> list[str]:
+def details(report: Report, with_text: bool = True) -> list[str]:
     known = [
-        (report.text, f'"{printable(report.text or "")}"'),
+        (report.text if with_text else None, f'"{printable(report.text or "")}"'),
         (report.altitude_m, f"altitude {report.altitude_m or 0:.0f} m"),
         (report.battery_percent, f"battery {report.battery_percent} %"),
         (report.active_s, f"active {span(report.active_s or 0)}"),
@@ -82,10 +102,13 @@ def minutes(degrees: float, letters: str, places: int) -> tuple[int, float, str]
 
 def way(start: tuple[float, float], lat: float, lon: float) -> str:
     metres = distance_m(*start, lat, lon)
-    if metres < 10:  # the two fixes' errors would decide the bearing
-        return "within 10 m"
-    distance = f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1000:.{2 if metres < 9995 else 1}f} km"
-    return f"{distance} at {round(bearing_deg(*start, lat, lon)) % 360:03d}° true"
+    if metres < NEAR_M:
+        return f"within {NEAR_M} m"
+    return f"{distance(metres)} at {round(bearing_deg(*start, lat, lon)) % 360:03d}° true"
+
+
+def distance(metres: float) -> str:
+    return f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1000:.{2 if metres < 9995 else 1}f} km"
 
 
 def fix_age(age_s: float | None) -> str:

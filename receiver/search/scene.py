@@ -9,10 +9,12 @@ from itertools import count
 
 from beacon.air.report import Report, Status
 from hw.host.clock import uptime_s
-from receiver.events import Event, Gap, Message, Signal
+from receiver.events import TRACK_KEPT_S, Event, Gap, Instant, Message, Signal
 from receiver.search.identity import Identities, Identity, Sighting
 
 AUDIBLE_S = 2.5  # signals come about once a second
+METERED_S = 1.0  # for so long after the monitor has given a level, the receiver's slower ones are passed over
+NOTICE_S = 20.0
 RECENT_S = 60.0  # how long a peak is held, and a silent transmitter keeps its place in the order
 FORGET_S = 600.0  # for transmitters that never sent a message
 MAX_CONTACTS = 100
@@ -31,16 +33,37 @@ class Moment:
 
 @dataclass(eq=False)
 class Contact:
-    """One transmitter. `located` is its last report with a position, and when that came."""
+    """One transmitter. `located` is its last report with a position, and when that came.
+
+    `level_db` is the newest of the `levels`, even after they have been cleared. The monitor last gave one at
+    `metered`, and said whether it `is_clear` of the noise.
+    """
 
     number: int
+    first: Moment
     heard: Moment
+    earlier_numbers: list[int] = field(default_factory=list)  # under which it was shown until it was known again
     id: str | None = None
     signal: Signal | None = None
     report: Report | None = None
     located: tuple[Report, Moment] | None = None
     levels: deque[tuple[float, float]] = field(default_factory=deque)
+    level_db: float = 0.0
+    metered: Moment | None = None
+    is_clear: bool = False
     identity: Identity | None = None
+
+    def note_level(self, input_s: float, level_db: float) -> None:
+        self.level_db = level_db
+        self.levels.append((input_s, level_db))
+        while self.levels[0][0] < input_s - RECENT_S:
+            self.levels.popleft()
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """The last position that it has sent."""
+        fix = self.located[0] if self.located else None
+        return None if fix is None or fix.lat is None or fix.lon is None else (fix.lat, fix.lon)
 
     @property
     def twin(self) -> int:
@@ -51,11 +74,16 @@ class Contact:
     def peak_db(self) -> float | None:
         return max((level_db for _, level_db in self.levels), default=None)
 
+    def mean_db(self, least_s: float, most_s: float) -> float | None:
+        """Of the levels that came so long before the newest."""
+        levels = [level_db for t, level_db in self.levels if least_s <= self.levels[-1][0] - t < most_s]
+        return sum(levels) / len(levels) if levels else None
+
     @property
     def trend(self) -> str:
-        """The newest level against those of a few seconds ago."""
-        before = [level_db for t, level_db in self.levels if 1 < self.levels[-1][0] - t < 5]
-        change_db = self.levels[-1][1] - sum(before) / len(before) if before else 0
+        """The newest levels against those of a few seconds ago."""
+        now_db, before_db = self.mean_db(0, 0.5), self.mean_db(1, 5)
+        change_db = 0 if now_db is None or before_db is None else now_db - before_db
         return "rising" if change_db > TREND_DB else "falling" if change_db < -TREND_DB else "steady"
 
     @property
@@ -79,6 +107,7 @@ class Scene:
         self.centre_hz: float | None = None  # of the newest samples, if a recording gives it
         self.own: tuple[float, float] | None = None
         self.chosen: Contact | None = None
+        self.notices: deque[tuple[float, str]] = deque(maxlen=20)  # each with its time by the clock
         self.by_track: dict[int, Contact] = {}
         self._contacts: list[Contact] = []
         self._numbers = count(1)
@@ -117,6 +146,27 @@ class Scene:
     def audible(self, contact: Contact) -> bool:
         return self.since_s(contact.heard) < AUDIBLE_S
 
+    def level_db(self, contact: Contact) -> float | None:
+        """Its strength now, or None if it is not heard."""
+        is_heard = self.audible(contact) or (contact.is_clear and self._is_metered(contact))
+        return contact.level_db if contact.signal and is_heard else None
+
+    def fresh_notices(self) -> list[str]:
+        return [text for told_s, text in self.notices if self.clock() - told_s < NOTICE_S]
+
+    def choose(self, number: int | None) -> None:
+        self.chosen = next((contact for contact in self._contacts if contact.number == number), None)
+
+    def reset_peaks(self) -> None:
+        for contact in self._contacts:
+            contact.levels.clear()
+
+    def homed_on(self) -> Signal | None:
+        """The newest signal of the first transmitter, for as long as it can be counted on to be at that frequency."""
+        first = next(iter(self.in_order()), None)
+        is_there = first and first.signal and self.by_track.get(first.signal.track) is first
+        return first.signal if first and is_there and self.since_s(first.heard) < TRACK_KEPT_S else None
+
     def in_order(self) -> list[Contact]:
         """The one that the user chose, then those heard lately, by urgency. Strength never reorders them."""
         return sorted(
@@ -131,6 +181,16 @@ class Scene:
         elif isinstance(event, Signal):
             self._take_signal(event, self.moment(event.t))
 
+    def take_instant(self, instant: Instant) -> None:
+        """After a null, it has the transmitter back before the receiver does."""
+        contact = None if instant.track is None else self.by_track.get(instant.track)
+        if contact and (instant.is_clear or self.audible(contact)):
+            contact.metered, contact.is_clear = self.moment(self.t), instant.is_clear
+            contact.note_level(contact.metered.input_s, instant.level_db)
+
+    def _is_metered(self, contact: Contact) -> bool:
+        return contact.metered is not None and self.since_s(contact.metered) < METERED_S
+
     def _take_signal(self, signal: Signal, now: Moment) -> None:
         self.swept |= signal.kind != "carrier"
         contact = self.by_track.get(signal.track)
@@ -138,9 +198,8 @@ class Scene:
         if not contact or (contact.report and (signal.kind != "data" or signal.id not in (None, contact.id))):
             contact = self.by_track[signal.track] = self._add(now)
         contact.id, contact.heard, contact.signal = signal.id or contact.id, now, signal
-        contact.levels.append((now.input_s, signal.level_db))
-        while contact.levels[0][0] < now.input_s - RECENT_S:
-            contact.levels.popleft()
+        if not self._is_metered(contact):
+            contact.note_level(now.input_s, signal.level_db)
 
     def _take_message(self, message: Message, now: Moment) -> None:
         self.swept, report = True, message.report
@@ -161,6 +220,8 @@ class Scene:
     def _merge(self, nameless: Contact, known: Contact) -> Contact:
         """A transmitter turns out to be a beacon that was heard before."""
         known.signal, known.levels = nameless.signal, deque(sorted([*known.levels, *nameless.levels]))
+        known.level_db, known.metered = nameless.level_db, nameless.metered
+        known.earlier_numbers = [*known.earlier_numbers[-MAX_CONTACTS:], nameless.number]
         self.chosen = known if self.chosen is nameless else self.chosen
         self._keep([c for c in self._contacts if c is not nameless])
         return known
@@ -170,7 +231,7 @@ class Scene:
         if len(self._contacts) >= MAX_CONTACTS:
             spare = max(self._contacts, key=lambda c: (c.report is None, self.since_s(c.heard)))
             self._keep([c for c in self._contacts if c is not spare])
-        self._contacts.append(contact := Contact(next(self._numbers), now))
+        self._contacts.append(contact := Contact(next(self._numbers), now, now))
         return contact
 
     def _keep(self, contacts: list[Contact]) -> None:

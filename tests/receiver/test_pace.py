@@ -27,6 +27,14 @@ def test_it_sheds_before_it_is_a_second_behind_and_resumes_only_after_a_while():
     assert 29 < easy_s < 31 and told == [SHEDS, RESUMES]
 
 
+@pytest.mark.parametrize(("load", "backlog_s", "sheds"), [(0.5, 0.4, True), (0.5, 0.1, False), (0.1, 0.4, False)])
+def test_a_radio_that_is_read_too_slowly_counts_unless_the_computer_is_at_ease(load, backlog_s, sheds):
+    pace = Pace()
+    for _ in range(100):
+        pace.note(0.1, 0.1 * load, backlog_s)
+    assert pace.sheds == sheds
+
+
 @pytest.mark.parametrize(("cn0_dbhz", "seconds", "still_heard"), [(25, 12, True), (14.5, 60, False)])
 def test_shedding_costs_only_the_weakest_signals(cn0_dbhz, seconds, still_heard):
     samples, pace = clip(1, cn0_dbhz, seconds)[1], Pace()

@@ -35,7 +35,7 @@ PARTS = {
     "receiver.paper": [*LINK, "hw.host"],
     "receiver.search": ["beacon.air", "hw.host", "hw.gps", "receiver.events"],
     "receiver.outputs": ["beacon.air", *HW, "receiver.events", "receiver.search"],
-    "receiver.lab": [*LINK, *HW, "hw.emulator", "receiver", "receiver.paper", "receiver.search"],
+    "receiver.lab": [*LINK, *HW, "hw.emulator", "receiver", "receiver.paper", "receiver.search", "receiver.outputs"],
     "receiver.cli": [*LINK, *HW, "beacon.cli", "receiver"]
     + [f"receiver.{n}" for n in ("paper", "search", "outputs", "lab")],
     "receiver.__main__": ["receiver.cli"],

@@ -19,6 +19,7 @@ from beacon.service.config import load_config
 from beacon.service.core import Beacon
 from beacon.service.loop import Service
 from beacon.service.store import State, Store, decode, encode
+from hw.gps.receiver import Gps
 from hw.host.errors import DeviceError
 from hw.pluto.connection import Pluto
 from receiver.cli.own_position import OwnGps
@@ -188,7 +189,7 @@ def test_a_dry_run_never_keys_the_amplifier(rig):
 
 def test_the_searchers_frozen_gps_gives_no_position(rig):
     port = rig.port("gps")
-    gps = OwnGps(scene := Stage(), str(port.path), None)
+    gps = OwnGps(scene := Stage(), Gps(str(port.path)))
     for second in (0, 0, 0, 0, 1, 2):
         assert scene.own is None
         gps.tick(None)

@@ -19,6 +19,7 @@ from pynmeagps import GET, NMEAMessage
 from beacon.air.profile import PROFILES
 from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter
+from hw.gps.receiver import Gps
 from hw.samples.reader import open_samples
 from hw.samples.writer import SampleWriter
 from receiver.cli import main
@@ -192,7 +193,7 @@ def rmc(second, valid="A"):
 def test_own_position_comes_from_a_gps_and_goes_with_its_fix():
     master, slave = os.openpty()
     now_s = 0
-    gps = OwnGps(scene := Scene(clock=lambda: now_s), os.ttyname(slave), None)
+    gps = OwnGps(scene := Scene(clock=lambda: now_s), Gps(os.ttyname(slave)))
     seen = []
     for now_s in range(20):
         with contextlib.suppress(OSError):

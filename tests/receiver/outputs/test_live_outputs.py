@@ -16,9 +16,10 @@ from takproto.functions import xml2message
 
 from beacon.air.report import Status
 from hw.host.errors import InputError, printable
+from receiver.events import SOUND_RATE_HZ as RATE_HZ
 from receiver.outputs.cot import Cot, marker
+from receiver.outputs.sound import Tone
 from receiver.outputs.tll import Tll, sentence
-from receiver.outputs.tone import RATE_HZ, Tone
 
 
 def bound(kind):

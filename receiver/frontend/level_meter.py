@@ -1,0 +1,61 @@
+"""One transmitter's power in each short spectrum: quick enough to swing an antenna by."""
+
+from collections import deque
+
+import numpy as np
+
+from receiver.frontend.dsp import TINY
+from receiver.frontend.humps import REACH_HZ
+
+CLEAR_RATIO = 20  # of a line's top bin over the median, which noise in seven bins reaches once in 150,000 spectra
+_STEP_HZ = 15  # how far a carrier is looked for from where it last was
+_STRAY_HZ = 50  # and from where the receiver last had it. Its neighbours are 60 Hz away or more
+_MEDIAN_HZ = 300
+_COMPARED = 8  # spectra in one of the receiver's ticks
+_MOST_VOTES = 3
+
+
+class LevelMeter:
+    """Measures the carrier's line. A beacon without a steady carrier has none, and its whole band is measured instead.
+
+    Which of the two it is shows whenever the receiver has measured that transmitter itself.
+    """
+
+    def __init__(self) -> None:
+        self._hz = self._tracked_hz = self._noise_density = 0.0
+        self._sideband_gain = 1.0
+        self._lines: deque[float] = deque(maxlen=_COMPARED)
+        self._bands: deque[float] = deque(maxlen=_COMPARED)
+        self._band_votes = 0
+
+    def calibrate(self, hz: float, power: float, noise_density: float, sideband_gain: float) -> None:
+        """What the receiver has found in its last tick."""
+        if self._lines:
+            is_spread = np.mean(self._lines) < power / 4 and np.mean(self._bands) > power / 2
+            self._band_votes = int(np.clip(self._band_votes + (1 if is_spread else -1), -_MOST_VOTES, _MOST_VOTES))
+        self._tracked_hz, self._noise_density, self._sideband_gain = hz, noise_density, sideband_gain
+
+    def measure(self, powers: np.ndarray, bin_hz: float, centre_hz: float) -> tuple[float, bool]:
+        """The power, and whether it stands clear of the noise. `powers` are in FFT order, around `centre_hz`."""
+        if abs(self._hz - self._tracked_hz) > _STRAY_HZ:
+            self._hz = self._tracked_hz
+        at = round((self._hz - centre_hz) / bin_hz)
+
+        def around(middle: int, reach_hz: float) -> np.ndarray:
+            reach = min(round(reach_hz / bin_hz), len(powers) // 2 - 1)
+            return powers.take(np.arange(middle - reach, middle + reach + 1), mode="wrap")
+
+        near, wide = around(at, _STEP_HZ), np.sort(around(at, _MEDIAN_HZ))
+        peak = at + int(near.argmax()) - len(near) // 2
+        is_clear = bool(near.max() > CLEAR_RATIO * wide[len(wide) // 2] + TINY)
+        self._hz = centre_hz + peak * bin_hz if is_clear else self._tracked_hz
+        self._lines.append(self._less_noise(around(peak, bin_hz), bin_hz) * self._sideband_gain)
+        self._bands.append(self._less_noise(around(at, REACH_HZ), bin_hz))
+        if self._band_votes > 0:
+            return self._bands[-1], self._bands[-1] > 2 * REACH_HZ * self._noise_density
+        return self._lines[-1], is_clear
+
+    def _less_noise(self, powers: np.ndarray, bin_hz: float) -> float:
+        """It goes no lower than the scatter of the noise that is taken away."""
+        noise = self._noise_density * bin_hz * len(powers)
+        return max(float(powers.sum()) - noise, noise / len(powers) ** 0.5)

@@ -1,0 +1,28 @@
+"""The files that a browser may ask for. All are read at the start, so no request ever names a path on the disk."""
+
+import sys
+from pathlib import Path
+
+from hw.host.errors import InputError
+from receiver.outputs.web.feed import encode
+from receiver.outputs.web.tiles import Tiles
+
+_KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+def files(tiles: Tiles | None, **settings: object) -> dict[str, tuple[str, bytes]]:
+    """By path: the type and the bytes. The scripts get `settings` as a module."""
+    try:
+        from xstatic.pkg.leaflet import BASE_DIR
+    except ImportError:
+        raise InputError(
+            f"the page needs the extra 'web': run {sys.executable} -m pip install XStatic-Leaflet"
+        ) from None
+    paths = [
+        *(Path(__file__).parent / "static").iterdir(),
+        *(Path(BASE_DIR, f"leaflet.{end}") for end in ("js", "css")),
+    ]
+    found = {f"/{path.name}": path.read_bytes() for path in paths if path.suffix in _KINDS}
+    found["/settings.js"] = b"export default %s;" % encode({"tiles": tiles and tiles.about, **settings})
+    served = {name: (f"{_KINDS[Path(name).suffix]}; charset=utf-8", data) for name, data in found.items()}
+    return served | {"/": served["/index.html"]}

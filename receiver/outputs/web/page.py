@@ -1,0 +1,121 @@
+"""The output that feeds the page, and takes the searcher's taps back to the scene."""
+
+import base64
+import os
+import queue
+import re
+import secrets
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hw.host.errors import InputError
+from receiver.events import SOUND_RATE_HZ, Event, Instant, Message
+from receiver.outputs import Output
+from receiver.outputs.sound import pcm
+from receiver.outputs.web import state
+from receiver.outputs.web.feed import Feed, encode, frame, rows_frame
+from receiver.outputs.web.files import files
+from receiver.outputs.web.history import History
+from receiver.outputs.web.server import Routes, Server
+from receiver.outputs.web.tiles import Tiles
+from receiver.search.scene import Scene
+
+STATE_S = 0.45  # a little under five instants
+TOKEN_VARIABLE = "SAR_WEB_TOKEN"
+WATERFALL_ROWS, WATERFALL_INSTANTS, WATERFALL_DB = 60, 5, 30
+_TOKEN_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # none that look alike, since it is typed on a phone
+_WAITING_TAPS = 50
+
+
+class Page(Output):
+    """`addresses` hold the token. `heading` gives the first line's fields."""
+
+    name = "the page"
+
+    def __init__(
+        self, scene: Scene, address: str, tiles_path: str | None, notation: str, heading: Callable[[], list[str]]
+    ) -> None:
+        self._scene, self._notation, self._heading = scene, notation, heading
+        self._history, self._taps = History(scene), queue.Queue[Callable[[], None]](_WAITING_TAPS)
+        self._spectra: list[np.ndarray] = []
+        self._waterfall = deque[bytes](maxlen=WATERFALL_ROWS)
+        self._state, self._state_s, self._traced_t = b"", -STATE_S, 0.0
+        self._run = secrets.token_hex(4)
+        self._events, self._sound = Feed(self._opening), Feed()
+        tiles, token = Tiles(tiles_path) if tiles_path else None, _token()
+        feeds = {"/events": self._events, "/sound": self._sound}
+        actions = {"/choose": self._choose, "/reset": lambda _: self._later(scene.reset_peaks)}
+        self._server = Server(address, Routes(files(tiles, sound_rate_hz=SOUND_RATE_HZ), tiles, feeds, actions, token))
+        self.addresses = [f"{url}#token={token}" for url in self._server.urls]
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, Message):
+            self._trace()
+            self._state_s = -STATE_S
+
+    def hear(self, instant: Instant) -> None:
+        frames = frame("meter", encode(state.meter(self._scene)))
+        if instant.spectrum is not None:
+            self._spectra.append(instant.spectrum)
+        if len(self._spectra) == WATERFALL_INSTANTS:
+            self._waterfall.append(row := _waterfall_row(self._spectra, instant.span_hz))
+            frames, self._spectra = frames + rows_frame("waterfall", [row]), []
+        self._events.publish(frames)
+        if instant.sound is not None:
+            self._sound.publish(
+                frame("sound", b'[%f,"%s"]' % (self._scene.clock(), base64.b64encode(pcm(instant.sound))))
+            )
+
+    def tick(self, block: object) -> None:
+        while not self._taps.empty():
+            self._taps.get()()
+            self._state_s = -STATE_S
+        if self._scene.t - self._traced_t >= 1:
+            self._trace()
+        if self._scene.clock() - self._state_s >= STATE_S:
+            self._state_s = self._scene.clock()
+            self._state = frame("state", encode(state.state(self._scene, self._notation, self._heading())))
+            self._state += frame("meter", encode(state.meter(self._scene)))
+            self._events.publish(self._state)
+
+    def close(self) -> None:
+        self._server.close()
+
+    def _trace(self) -> None:
+        self._traced_t = self._scene.t
+        if frames := self._history.update():
+            self._events.publish(frames)
+
+    def _opening(self) -> bytes:
+        hello = frame("hello", encode({"now_s": self._scene.clock(), "run": self._run}))
+        return hello + self._state + rows_frame("waterfall", list(self._waterfall)) + self._history.whole()
+
+    def _choose(self, fields: dict[str, Any]) -> None:
+        if not isinstance(number := fields.get("number"), int | None):
+            raise ValueError("give a transmitter's number, or null for the most urgent")
+        self._later(partial(self._scene.choose, number))
+
+    def _later(self, job: Callable[[], None]) -> None:
+        """Only the receiver's thread touches the scene."""
+        try:
+            self._taps.put_nowait(job)
+        except queue.Full:
+            raise ValueError("the receiver is busy: try again") from None
+
+
+def _token() -> str:
+    token = os.environ.get(TOKEN_VARIABLE, "").strip() or "".join(secrets.choice(_TOKEN_LETTERS) for _ in range(12))
+    if not re.fullmatch(r"[\w-]{8,64}", token, re.ASCII):
+        raise InputError(f"{TOKEN_VARIABLE} will not do as a token: use 8 to 64 letters, digits and hyphens")
+    return token
+
+
+def _waterfall_row(spectra: list[np.ndarray], span_hz: tuple[float, float]) -> bytes:
+    """A byte for each column, from the noise up."""
+    levels_db = 10 * np.log10(np.mean(spectra, axis=0) + 1e-35)
+    shades = (levels_db - np.sort(levels_db)[len(levels_db) // 4]) / WATERFALL_DB * 255
+    return encode([*span_hz, base64.b64encode(np.nan_to_num(shades).clip(0, 255).astype(np.uint8).tobytes()).decode()])

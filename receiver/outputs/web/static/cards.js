@@ -1,0 +1,83 @@
+// The transmitter on top as a card, and a button for each of the others.
+
+import { $, copy, element, setText, span } from "./dom.js";
+
+const SILENT_S = 10, OLD_FIX_S = 300;
+const buttons = new Map();
+
+export const title = (contact) => `${contact.word} ${contact.name}`;
+export const degrees = (bearing) => `${String(bearing).padStart(3, "0")}°`;
+
+/** What is old about a contact's position, in words, or nothing. `lateS` has passed since its state was sent. */
+export function oldness(contact, lateS) {
+  if (contact.fix_age_s === null) return "fix age unknown";
+  return contact.fix_age_s + lateS > OLD_FIX_S ? `fix up to ${span(contact.fix_age_s + lateS)} old` : "";
+}
+
+/** While `isStale`, nobody knows where the searcher is, so there is no distance or bearing. */
+export function showCards(state, lateS, isStale, choose) {
+  const [top, ...others] = state.contacts;
+  $("#nothing").hidden = Boolean(top) || isStale;
+  $("#card").hidden = !top;
+  if (top) showCard(top, lateS, isStale);
+  setText($("#details"), top?.details.join(" · "));
+  showPlace($("#own"), !isStale && state.own, "You: ");
+  showOthers(others, top, lateS, isStale, choose);
+}
+
+function showCard(contact, lateS, isStale) {
+  const way = !isStale && contact.way, heardS = contact.heard_s + lateS;
+  $("#card").dataset.rank = contact.rank;
+  setText($("#title"), title(contact));
+  setText($("#meaning"), contact.meaning);
+  $("#way").hidden = !way;
+  if (way) {
+    setText($("#distance"), way.distance);
+    $("#direction").hidden = way.bearing_deg === null;
+    setText($("#bearing"), degrees(way.bearing_deg));
+  }
+  const noWay = isStale ? "No distance while there is no link" : "No distance without your own position";
+  setText($("#no-way"), way ? "" : contact.place ? noWay : "No position: home on the signal");
+  setText($("#people"), contact.people.join(" · "));
+  $("#text").hidden = !contact.text;
+  setText($("#text bdi"), `“${contact.text}”`);
+  setText($("#heard"), `heard ${span(heardS)} ago`);
+  $("#heard").classList.toggle("old", heardS > SILENT_S);
+  const age = contact.place &&
+    (oldness(contact, lateS) || `fix up to ${span(Math.ceil(contact.fix_age_s + lateS))} old`);
+  setText($("#fix-age"), age);
+  $("#fix-age").classList.toggle("old", Boolean(contact.place && oldness(contact, lateS)));
+  showPlace($("#position"), contact.place);
+}
+
+function showPlace(button, place, prefix = "") {
+  button.hidden = !place;
+  if (!place) return;
+  setText(button.firstChild, prefix + place.text);
+  button.onclick = () => copy(place.text);
+}
+
+/** The buttons are kept from one state to the next, or a tap would be lost when its button is replaced. */
+function showOthers(contacts, top, lateS, isStale, choose) {
+  const rows = contacts.map((contact) => {
+    const heardS = contact.heard_s + lateS, isHeard = contact.level_db !== null && !isStale;
+    const way = !isStale && contact.way && !oldness(contact, lateS) ? `${contact.way.distance} · ` : "";
+    const note = way + (isHeard ? `${Math.round(contact.level_db)} dB` : `heard ${span(heardS)} ago`);
+    return [contact.number, title(contact), note, contact.rank];
+  });
+  if (top?.is_chosen) rows.push([null, "Back to the most urgent", "", ""]);
+  const wanted = rows.map(([number, name, note, rank]) => {
+    if (!buttons.has(number)) buttons.set(number, element("button", element("span"), element("small")));
+    const button = buttons.get(number);
+    button.onclick = () => choose(number);
+    button.dataset.rank = rank;
+    setText(button.firstChild, name);
+    setText(button.lastChild, note);
+    return button;
+  });
+  const shown = [...$("#others").children];
+  if (shown.length !== wanted.length || shown.some((button, at) => button !== wanted[at])) {
+    $("#others").replaceChildren(...wanted);
+    for (const [number, button] of buttons) if (!button.isConnected) buttons.delete(number);
+  }
+}

@@ -1,0 +1,86 @@
+// The link to the receiver, and how old each thing is that came over it.
+
+import { toast } from "./dom.js";
+
+const STALE_S = 2;
+const RETRY_S = 1, GIVE_UP_S = 5;
+
+let clockS = 0, lastSteadyMs = performance.now(), lastWallMs = Date.now();
+
+/** Seconds that never go back. The steady clock may stop while a phone sleeps, and the wall clock may be set. */
+export function now() {
+  const [steadyMs, wallMs] = [performance.now(), Date.now()];
+  clockS += Math.max(steadyMs - lastSteadyMs, Math.abs(wallMs - lastWallMs) > 2000 ? wallMs - lastWallMs : 0) / 1000;
+  [lastSteadyMs, lastWallMs] = [steadyMs, wallMs];
+  return clockS;
+}
+
+/**
+ * Calls `handlers[kind](data, sentS)` for each frame, with the time at which it was sent by our own clock.
+ *
+ * A frame may have waited in a buffer while the phone slept, so its arrival says nothing. The receiver's first frame
+ * was sent after we asked for it, which ties the two clocks so that nothing is ever taken for newer than it is.
+ */
+export class Link {
+  #handlers;
+  #source;
+  #askedS = 0;
+  #arrivedS = 0;
+  #offsetS = 0;
+  newestS = null;
+
+  constructor(handlers) {
+    this.#handlers = handlers;
+    this.#connect();
+  }
+
+  get isStale() {
+    return this.newestS === null || now() - this.newestS > STALE_S || this.#source.readyState === EventSource.CLOSED;
+  }
+
+  sentS(receiverS) {
+    return receiverS + this.#offsetS;
+  }
+
+  /** Call it often. A connection that has died silently never says so. */
+  watch() {
+    const isClosed = this.#source.readyState === EventSource.CLOSED;
+    const isDead = now() - this.#arrivedS > GIVE_UP_S, isBehind = now() - this.#askedS > 4 * GIVE_UP_S;
+    if (this.isStale && (isClosed ? now() - this.#askedS > RETRY_S : isDead || isBehind)) this.#connect();
+  }
+
+  #connect() {
+    this.#source?.close();
+    const source = this.#source = new EventSource("events");
+    this.#askedS = this.#arrivedS = now();
+    source.onerror = () => source.close();
+    for (const [kind, handle] of Object.entries(this.#handlers)) {
+      source.addEventListener(kind, (event) => {
+        const data = JSON.parse(event.data);
+        this.#arrivedS = now();
+        if (kind === "hello") this.#offsetS = this.#askedS - data.now_s;
+        if (kind === "state") this.newestS = this.sentS(data.now_s);
+        handle(data, this.sentS(data.now_s));
+      });
+    }
+  }
+}
+
+/** Asks the receiver to change something. True if it will. */
+export async function command(path, fields = {}) {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (!token) {
+    toast("You may only look. To do this, open the address that the receiver printed, with its token.");
+    return false;
+  }
+  try {
+    const headers = { Authorization: `Bearer ${encodeURIComponent(token)}` };
+    const signal = AbortSignal.timeout?.(1000 * GIVE_UP_S);
+    const answer = await fetch(path, { method: "POST", headers, body: JSON.stringify(fields), signal });
+    if (!answer.ok) toast(`Not done: ${await answer.text()}`);
+    return answer.ok;
+  } catch {
+    toast("Not done: there is no link to the receiver.");
+    return false;
+  }
+}

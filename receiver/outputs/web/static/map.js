@@ -1,0 +1,157 @@
+// The map: Leaflet for the tiles, the gestures and the markers, and one canvas for all the lines.
+
+import settings from "./settings.js";
+import { $, brush, element, setText } from "./dom.js";
+import { oldness, title } from "./cards.js";
+import * as drawing from "./drawing.js";
+
+const { L } = globalThis;
+const WORLD_PX = 256, EQUATOR_M = 40075017; // at zoom 0
+const COURSE_M = 8; // the course is taken over at least so much of the track
+const FIT_ZOOM = 18;
+
+const map = L.map("map", {
+  attributionControl: false,
+  zoomControl: false,
+  zoomAnimation: false,
+  fadeAnimation: false,
+  zoomSnap: 0,
+  minZoom: 2,
+  maxZoom: 20,
+}).setView([0, 0], 2);
+const canvas = map.getPanes().overlayPane.appendChild(element("canvas"));
+const markers = new Map();
+let track = [], trails = new Map(), shown = null, anchor = null, follows = true, isDue = false;
+
+/** A place on the world at zoom 0. Its longitude is kept near the first one, so that a line can cross the date line. */
+function point(lat, lon, more) {
+  if (anchor) lon += 360 * Math.round((anchor.lon - lon) / 360);
+  const found = { lat, lon, lng: lon, ...map.project([lat, lon], 0), ...more };
+  anchor ??= found;
+  return found;
+}
+
+export function clearMap() {
+  [track, trails] = [[], new Map()];
+}
+
+/** Rows may come twice when the link is new. */
+function extend(points, [number, line, lat, lon, levels]) {
+  if (!(points.at(-1)?.number >= number)) points.push(point(lat, lon, { number, line, levels }));
+}
+
+export function addTrack(rows) {
+  for (const row of rows) extend(track, row);
+  redraw();
+}
+
+export function addTrails(rows) {
+  for (const row of rows) extend(trails.get(row[1]) ?? trails.set(row[1], []).get(row[1]), row);
+}
+
+export function showMap(state, lateS, isStale, choose) {
+  shown = { ...state, isStale, own: state.own && point(state.own.lat, state.own.lon) };
+  showMarkers(state.contacts.filter((contact) => contact.place), lateS, choose);
+  if (follows) follow();
+  redraw();
+}
+
+function showMarkers(contacts, lateS, choose) {
+  for (const [number, marker] of markers) {
+    if (contacts.some((contact) => contact.number === number)) continue;
+    marker.remove();
+    markers.delete(number);
+  }
+  for (const [order, contact] of contacts.entries()) {
+    const { lat, lon } = point(contact.place.lat, contact.place.lon);
+    if (!markers.has(contact.number)) {
+      const icon = L.divIcon({
+        className: "marker",
+        iconSize: [0, 0],
+        html: element("div", element("i"), element("span")),
+      });
+      markers.set(contact.number, L.marker([lat, lon], { icon }).on("click", () => choose(contact.number)).addTo(map));
+    }
+    const node =
+      markers.get(contact.number).setLatLng([lat, lon]).setZIndexOffset(-1000 * order).getElement().firstChild;
+    node.dataset.rank = contact.rank;
+    setText(node.lastChild, [title(contact), oldness(contact, lateS)].join("\n").trim());
+  }
+}
+
+/** Keeps the searcher and the transmitter on top in view. It moves only when it must, since a restless map is no use. */
+function follow(isForced = false) {
+  const top = shown.contacts[0]?.place;
+  const places = [shown.own, top && point(top.lat, top.lon)].filter(Boolean);
+  for (let at = track.length - 1; at >= 0 && at > track.length - 300; at -= 10) places.push(track[at]);
+  if (!places.length) return;
+  const bounds = L.latLngBounds(places.map(({ lat, lon }) => [lat, lon])), padding = L.point(80, 60);
+  const zoom = Math.min(map.getBoundsZoom(bounds, false, padding.multiplyBy(2)), FIT_ZOOM), size = map.getSize();
+  const inner = L.latLngBounds([[70, 50], size.subtract([70, 30])].map((corner) => map.containerPointToLatLng(corner)));
+  if (isForced || !inner.contains(bounds) || zoom > map.getZoom() + 0.6) {
+    map.setView(bounds.getCenter(), zoom, { animate: false });
+  }
+}
+
+export function redraw() {
+  if (!isDue) requestAnimationFrame(draw);
+  isDue = true;
+}
+
+function draw() {
+  isDue = false;
+  const size = map.getSize(), scale = 2 ** map.getZoom(), corner = map.getPixelBounds().min;
+  const [pen, width, height] = brush(canvas, size.x, size.y);
+  Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
+  L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
+  drawing.drawLegend($("#legend canvas"));
+  $("#map").dataset.points = track.length;
+  if (!shown || !anchor) return drawing.label(pen, "No position yet", width / 2, height / 2);
+  const metresPerPixel = EQUATOR_M * Math.cos(map.getCenter().lat * Math.PI / 180) / WORLD_PX / scale;
+  const view = {
+    pen,
+    width,
+    height,
+    metresPerPixel,
+    pixel: ({ x, y }) => [x * scale - corner.x, y * scale - corner.y],
+  };
+  const { own, isStale, contacts: [top] } = shown, goal = top?.place && point(top.place.lat, top.place.lon);
+  drawing.drawGrid(view, anchor);
+  if (own ?? goal) drawing.drawRings(view, own ?? goal);
+  const numberAt = (at) => top?.numbers.find((number) => number in at.levels);
+  drawing.drawTrack(view, track, (at) => at.levels[numberAt(at)]);
+  for (const contact of shown.contacts) drawing.drawTrail(view, trails.get(contact.trail) ?? []);
+  if (own && goal && !isStale) drawing.drawWay(view, own, goal);
+  if (own) drawing.drawSearcher(view, own, behind(own), isStale);
+}
+
+function behind(own) {
+  return track.slice(-10).reverse().find((at) => at.line === track.at(-1).line && map.distance(at, own) > COURSE_M);
+}
+
+function setFollows(value) {
+  $("#fit").hidden = follows = value;
+  if (follows && shown) follow(true);
+}
+
+L.control.zoom({ position: "bottomright" }).addTo(map);
+L.control.scale({ imperial: false }).addTo(map);
+if (settings.tiles) {
+  const { min_zoom: minZoom, max_zoom: maxZoom, corner, credit } = settings.tiles;
+  // Far enough out, the file's coarsest tiles would be thousands.
+  L.tileLayer("tiles/{z}/{x}/{y}", {
+    minNativeZoom: minZoom,
+    maxNativeZoom: maxZoom,
+    minZoom: minZoom - 2,
+    maxZoom: 20,
+  })
+    .addTo(map);
+  map.setView(map.unproject(corner.map((share) => share * WORLD_PX), 0), minZoom);
+  setText($("#credit"), credit);
+}
+map.on("move zoom resize", redraw).on("dragstart dblclick", () => setFollows(false));
+for (const kind of ["wheel", "keydown"]) $("#map").addEventListener(kind, () => setFollows(false), { passive: true });
+$("#map").addEventListener("touchstart", (event) => event.touches.length > 1 && setFollows(false), { passive: true });
+$(".leaflet-control-zoom").addEventListener("click", () => setFollows(false), { capture: true });
+$("#fit").onclick = () => setFollows(true);
+setFollows(true);

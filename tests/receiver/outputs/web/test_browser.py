@@ -1,0 +1,230 @@
+"""The page in headless Chromium, at the size of a phone."""
+
+import io
+import math
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+from outputs_kit import HOSTILE, message, signal
+from page_kit import Host, chromium, expect, mbtiles, phone, picture
+from PIL import Image
+
+from beacon.air.report import Status
+from hw.host.errors import printable
+from receiver.events import Instant
+
+HERE = (49.0, 8.4)
+COUNT_SOUNDS = """
+window.started = { square: 0, buffer: 0 }; window.pitches = [];
+for (const kind of [AudioScheduledSourceNode, AudioBufferSourceNode]) {
+  const start = kind.prototype.start;
+  kind.prototype.start = function (...given) { started[this.type ?? "buffer"]++; start.apply(this, given); };
+}
+const set = AudioParam.prototype.setTargetAtTime;
+AudioParam.prototype.setTargetAtTime = function (value, ...to) { pitches.push(value); set.call(this, value, ...to); };
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def host():
+    with Host() as host:
+        yield host
+
+
+@pytest.fixture
+def tab(host, browser):
+    with phone(browser) as tab:
+        yield tab
+
+
+def until(tab, script, step=lambda: None):
+    for _ in range(300):
+        if tab.evaluate(script):
+            return
+        step()
+        tab.wait_for_timeout(100)
+    pytest.fail(script)
+
+
+def forgive_the_lost_link(tab):
+    tab.errors[:] = [error for error in tab.errors if "net::ERR_" not in error]
+
+
+def test_a_beacon_appears_moves_and_is_cancelled(host, tab):
+    tab.add_init_script(COUNT_SOUNDS)
+    tab.goto(host.url)
+    expect(tab.locator("#nothing")).to_be_visible()
+    tab.tap("#unlock")
+    host.play(signal(), message(text="broken leg"), own=HERE)
+    for text in (
+        "DISTRESS N123AB",
+        "1.58 km",
+        "033°",
+        "3 persons",
+        "broken leg",
+        "49.01194, 8.41167",
+        "s old",
+        "s ago",
+    ):
+        expect(tab.locator("#card")).to_contain_text(text)
+    expect(tab.locator("#alarm")).to_contain_text("DISTRESS N123AB")
+    until(tab, "started.square > 0")
+    tab.tap("#alarm")
+    marker = tab.locator(".marker span")
+    before = marker.bounding_box()
+    host.play(message(30, lat=49.0, lon=8.41))
+    expect(tab.locator("#way")).to_have_text(re.compile(r"730 m\s+090°"))
+    assert marker.bounding_box() != before and tab.locator("#alarm").is_hidden()
+    host.play(message(33, lat=49.0, lon=8.41, status=Status.CANCELLED))
+    expect(tab.locator("#card h1")).to_have_text("CANCELLED N123ABalert withdrawn")
+    expect(marker).to_have_text("CANCELLED N123AB")
+    host.play(message(36))
+    expect(tab.locator("#alarm")).to_be_visible()
+
+
+def test_a_test_beacon_raises_no_alarm_but_a_lasting_sweep_does(host, tab):
+    host.play(message(status=Status.TEST), signal(track=2, kind="sweep"))
+    tab.goto(host.url)
+    expect(tab.locator("#others")).to_contain_text("TEST N123AB")
+    assert tab.locator("#alarm").is_hidden()
+    host.play(signal(9, track=2, kind="sweep"))
+    expect(tab.locator("#alarm")).to_have_text("SWEEP #2\nTap to silence")
+
+
+def test_the_link_drops_and_returns(tab):
+    with Host() as first:
+        first.play(signal(), message(), own=HERE)
+        tab.goto(first.url)
+        expect(tab.locator("#distance")).to_have_text("1.58 km")
+    expect(tab.locator("#link")).to_contain_text("NO LINK")
+    assert tab.locator("#way").is_hidden() and tab.inner_text("#level") == "no link"
+    heard_s = int(re.search(r"\d+", tab.inner_text("#heard"))[0])
+    expect(tab.locator("#heard")).to_have_text(f"heard {heard_s + 2} s ago")
+    with Host(str(first.port)) as second:
+        second.play(message(id="OTHER"))
+        expect(tab.locator("#link")).to_contain_text("LIVE")
+        expect(tab.locator(".marker span")).to_have_text("DISTRESS OTHER")
+    forgive_the_lost_link(tab)
+
+
+def test_a_receiver_that_hangs_does_not_look_fresh_even_to_a_new_page(host, tab):
+    host.play(signal(), message(), own=HERE)
+    tab.goto(host.url)
+    expect(tab.locator("#way")).to_be_visible()
+    host.hangs = True
+    expect(tab.locator("#link")).to_contain_text("NO LINK")
+    tab.reload()
+    expect(tab.locator("#card")).to_be_visible()
+    assert "NO LINK" in tab.inner_text("#link") and tab.locator("#way").is_hidden()
+    host.hangs = False
+    expect(tab.locator("#way")).to_be_visible()
+
+
+def test_a_phone_that_wakes_says_at_once_that_all_is_old(host, tab):
+    host.play(signal(), message(), own=HERE)
+    tab.goto(host.url)
+    expect(tab.locator("#way")).to_be_visible()
+    link, ages = tab.evaluate("""() => {
+      const wall = Date.now;
+      Date.now = () => wall() + 1800e3;  // as after a sleep, in which the steady clock has stood still
+      document.dispatchEvent(new Event("visibilitychange"));
+      return ["#link", "#ages"].map((name) => document.querySelector(name).textContent);
+    }""")
+    assert "NO LINK for 3" in link and re.fullmatch(r"heard 3[01] min agofix up to 3[12] min old", ages)
+    expect(tab.locator("#link")).to_contain_text("LIVE")
+
+
+@pytest.mark.parametrize("text", [HOSTILE, "<img src=x onerror=alert(1)>", "W" * 60])
+def test_text_from_the_air_stays_text(host, tab, text):
+    host.play(message(text=text))
+    host.scene.notices.append((host.scene.clock(), "<b>bold</b>"))
+    tab.goto(host.url)
+    expect(tab.locator("#text")).to_have_text(f"“{printable(text)}”")
+    expect(tab.locator("#notices")).to_have_text("<b>bold</b>")
+    assert tab.locator("#text bdi *, #notices li *, img").count() == 0
+
+
+def test_a_tap_chooses_only_with_the_token_and_copies_in_any_case(host, tab):
+    host.play(message(), signal(track=2, kind="sweep"))
+    tab.goto(host.url.partition("#")[0])
+    tab.tap("#others button")
+    expect(tab.locator("#toast")).to_contain_text("token")
+    tab.context.grant_permissions(["clipboard-read"])
+    tab.tap("#position")
+    assert tab.evaluate("navigator.clipboard.readText()") == "49.01194, 8.41167" and host.scene.chosen is None
+    tab.goto(host.url)
+    tab.tap("#others button")
+    expect(tab.locator("#title")).to_have_text("SWEEP #2")
+    tab.get_by_text("Back to the most urgent").tap()
+    expect(tab.locator("#title")).to_have_text("DISTRESS N123AB")
+
+
+def test_the_tone_follows_the_meter(host, tab):
+    host.play(signal())
+    tab.add_init_script(COUNT_SOUNDS)
+    tab.goto(host.url)
+    tab.tap("#tone")
+
+    def hear():
+        with host.lock:
+            host.scene.take_instant(instant := Instant(1, -32.0, True))
+            host.page.hear(instant)
+
+    until(tab, "pitches.includes(1600) && document.querySelector('#level').textContent === '-32 dB'", hear)
+
+
+def test_tiles_show_in_their_place(browser, tmp_path):
+    """Red lies north of the 49th parallel's row of tiles, and blue in it and south of it."""
+    zoom, (lat, lon) = 12, HERE
+    x, row = int((lon / 360 + 0.5) * 2**zoom), int((0.5 + math.asinh(math.tan(math.radians(lat))) / math.tau) * 2**zoom)
+    tiles = {(zoom, x, row + up): picture("red" if up > 0 else "blue") for up in range(-2, 3)}
+    credit = '<a href="https://example.org">&copy; Mappers</a><img src="https://example.org/a.png">'
+    with Host(tiles=mbtiles(tmp_path / "a map.mbtiles", tiles, attribution=credit)) as host, phone(browser) as tab:
+        host.play(message(lat=lat + 0.1, lon=lon, status=Status.TEST), own=HERE)
+        tab.goto(host.url)
+        tab.tap("#unlock")
+        expect(tab.locator("#credit")).to_have_text("© Mappers")
+        until(tab, "[...document.images].filter((image) => image.naturalWidth).length >= 3")
+        tab.locator("#map").evaluate("(map) => map.scrollIntoView({ block: 'center' })")
+        image = Image.open(io.BytesIO(tab.locator("#map").screenshot())).convert("RGB")
+        column = [image.getpixel((image.width // 2 + 15, y)) for y in range(image.height)]
+        reds, blues = (
+            [y for y, pixel in enumerate(column) if pixel == colour] for colour in ((255, 0, 0), (0, 0, 255))
+        )
+        assert len(reds) > 30 and len(blues) > 30 and max(reds) < min(blues)
+
+
+def test_a_late_joiner_sees_the_whole_track_even_across_the_date_line(host, tab):
+    for step in range(100):
+        lon = (179.995 + step / 10_000 + 180) % 360 - 180
+        host.play(replace(message(lat=-17.0, lon=-179.99), t=3.0 * step), own=(-17.0, lon))
+    tab.goto(host.url)
+    expect(tab.locator("#map")).to_have_attribute("data-points", "100")
+    expect(tab.locator(".leaflet-control-scale-line")).to_have_text(re.compile(r"^(\d00 m|1 km)$"))
+
+
+def test_the_demo_plays_a_search_through_the_real_receiver(browser):
+    words = [sys.executable, "-m", "receiver", "demo", "--web", "0"]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            with phone(browser) as tab:
+                tab.add_init_script(COUNT_SOUNDS)
+                tab.goto(re.search(r"http\S+", demo.stderr.readline())[0])
+                expect(tab.locator("#card")).to_contain_text(re.compile(r"DISTRESS N123AB.*\d m.*47.42", re.S))
+                expect(tab.locator("#others")).to_contain_text("SWEEP")
+                expect(tab.locator("#carriers")).to_contain_text("N123AB")
+                expect(tab.locator("#link")).to_contain_text("REPLAY")
+                tab.tap("#sound")
+                until(tab, "started.buffer > 5")
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
