@@ -85,3 +85,8 @@ def test_the_bench_test_needs_a_channel_and_a_second_pluto(rig, capsys):
     for flags, cure in (([], "--frequency"), (["--config", str(rig.config)], "a second one")):
         assert main(["check", f"ip:localhost:{rig.radio.port}", *flags]) == 2 and cure in capsys.readouterr().err
     assert not rig.radio.muted  # it was never opened
+
+
+def test_the_wheel_has_the_whole_page(site):
+    names = [sorted(os.listdir(folder / "receiver/outputs/web/static")) for folder in (site, ROOT)]
+    assert names[0] == names[1]
