@@ -3,6 +3,8 @@
 import math
 import re
 
+from hw.gps.grid import parse_grid
+
 EARTH_RADIUS_M = 6_371_008.8
 
 _MARKS = "°'\""  # in the order of their places
@@ -12,10 +14,12 @@ _EXAMPLE = "write it like 49.01194 8.41167 or 49°00.716'N 8°24.700'E"
 
 
 def parse_position(text: str) -> tuple[float, float]:
-    """Latitude and longitude in degrees, from decimal degrees, degrees and minutes, or those and seconds."""
+    """Latitude and longitude in degrees, from decimal degrees, degrees and minutes, those and seconds, UTM or MGRS."""
+    if place := parse_grid(text):
+        return place
     halves = _halves(_clean(text, pair=True))
     if len(halves) != 2:
-        raise ValueError(f"position {text!r} is not understood: {_EXAMPLE}")
+        raise ValueError(f"position {text!r} is not understood: {_EXAMPLE}, or 32U MV 56975 29049")
     if re.search("[EW]", halves[0]):
         halves.reverse()
     return parse_latitude(halves[0]), parse_longitude(halves[1])

@@ -35,6 +35,7 @@ class Fix:
     altitude_m: float | None = None
     utc_s: float | None = None
     live: bool = True
+    time_s: float | None = field(default=None, compare=False)  # of the day, which needs no date
 
 
 @dataclass
@@ -86,7 +87,7 @@ class NmeaReader:
         doubted = self._doubted_s is not None and ((epoch.time_s or 0) - self._doubted_s) % 86400 <= _DOUBT_S
         if epoch.void or epoch.gsa_modes == {"1"} or repeated or doubted:
             return []
-        return [replace(epoch.fix, utc_s=epoch.utc_s, live=epoch.live)]
+        return [replace(epoch.fix, utc_s=epoch.utc_s, live=epoch.live, time_s=epoch.time_s)]
 
     def _take(self, fields: list[str]) -> list[Fix]:
         name, kind = fields[0], fields[0][2:]

@@ -7,7 +7,9 @@ __all__ = ["main"]
 COMMANDS = {
     "listen": ("receiver.cli.listen", "decode a file, a pipe or a Pluto"),
     "demo": ("receiver.cli.demo", "send a message through a simulated channel and decode it"),
-    "export": ("receiver.cli.export", "turn a log of 'listen' into GPX, KML or GeoJSON"),
+    "locate": ("receiver.cli.locate", "estimate from logs where each transmitter is"),
+    "export": ("receiver.cli.export", "turn logs into GPX, KML, GeoJSON or CSV"),
+    "replay": ("receiver.cli.replay", "show logs on the page, with a slider for the time"),
     "ber": ("receiver.cli.ber", "measure bit error rates by simulation"),
 }
 

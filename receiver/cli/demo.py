@@ -31,7 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--nmea", metavar="FILE", help="a GPS log to use in place of the built-in one")
     add("--seed", type=int, default=1, metavar="N", help="picks the channel and its noise")
     add("--wav", default="demo.wav", metavar="FILE", help="where to leave the sound (default demo.wav)")
-    add("--web", nargs="?", const="8080", metavar="[HOST:]PORT", help="play a whole search on the page (default 8080)")
+    add(
+        "--web",
+        nargs="?",
+        const="8080",
+        metavar="[HOST:]PORT",
+        help="in place of that, play a search on the page (default 8080)",
+    )
     add("--tiles", metavar="FILE", help="a raster MBTiles file, as the page's map")
 
 

@@ -7,12 +7,11 @@ import numpy as np
 from beacon.air.report import Report
 from beacon.air.transmitter import Transmitter
 from receiver.cli import listen
-from receiver.cli.own_position import OwnGps
 from receiver.events import Sweep
 from receiver.lab.channel import BEACON_POWER
 from receiver.lab.search import RATE_HZ, Path, Search, Terrain, conventional_beacon, route_through
 
-HEAD_START_S = 420  # played at once, so that there is a track to see
+HEAD_START_S = 540  # played at once, so that there is a track to see
 _WALK_M = [(-760, -520), (-560, -470), (-470, -290), (-250, -330), (-170, -170), (-290, -20), (-190, 130), (-15, 10)]
 _WRECK_M = (-170, 190)
 _WALK_M_S = 1.6
@@ -32,4 +31,4 @@ def play(sent: Report, address: str, tiles: str | None, seed: int) -> int:
     search = Search(rng, (sent.lat, sent.lon), route, list(zip(waveforms, paths, strict=True)))
     listen.add_arguments(parser := argparse.ArgumentParser())
     args = parser.parse_args(["-"], argparse.Namespace(web=address, tiles=tiles))
-    return listen.listen(args, lambda: search, HEAD_START_S, lambda scene: OwnGps(scene, search))
+    return listen.listen(args, lambda: search, HEAD_START_S, search)

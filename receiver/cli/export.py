@@ -1,19 +1,22 @@
-"""`sar-receiver export`: each alert in a log as its last position and its track."""
+"""`sar-receiver export`: the logs of a search as a map or a table."""
 
 import argparse
 import os
-import sqlite3
 import sys
 from contextlib import closing, nullcontext
 
 from hw.host.errors import InputError, warn
-from receiver.outputs.maps import WRITERS
-from receiver.outputs.trails import Trails
+from receiver.cli.logs import add_log_arguments, log_lines
+from receiver.outputs.debrief import Debrief
+from receiver.outputs.maps import geojson, gpx, kml
+from receiver.outputs.table import table
+
+WRITERS = {"gpx": gpx, "kml": kml, "geojson": geojson, "csv": table}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", help="what 'listen --log' or 'listen --json' wrote")
-    parser.add_argument("out", metavar="OUT", help="a .gpx, .kml or .geojson file, or - with --format")
+    add_log_arguments(parser)
+    parser.add_argument("out", metavar="OUT", help="a .gpx, .kml, .geojson or .csv file, or - with --format")
     parser.add_argument("--format", choices=WRITERS, type=str.lower, help="if the extension does not give it")
 
 
@@ -21,18 +24,21 @@ def run(args: argparse.Namespace) -> int:
     writer = WRITERS.get(args.format or os.path.splitext(args.out)[1][1:].lower())
     if writer is None:
         raise InputError(
-            f"the format for {args.out} is not known: name a .gpx, .kml or .geojson file, or give --format"
+            f"the format for {args.out} is not known: name a .gpx, .kml, .geojson or .csv file, or give --format"
         )
-    if os.path.exists(args.out) and os.path.samefile(args.log, args.out):
-        raise InputError(f"{args.out} is the log itself: name another file to write")
-    try:
-        with closing(Trails(args.log, warn)) as trails:
-            if not any(trails):
-                warn(f"{args.log} holds no position: the map is empty")
-            with nullcontext(sys.stdout.buffer) if args.out == "-" else open(args.out, "wb") as file:
-                file.writelines(piece.encode() for piece in writer(trails))
-    except sqlite3.OperationalError as error:
-        raise InputError(
-            f"{args.log} cannot be sorted ({error}): set TMPDIR to a folder with twice its size free"
-        ) from None
+    if os.path.isfile(args.out) and (any(os.path.samefile(log, args.out) for log in args.logs) or _is_log(args.out)):
+        raise InputError(f"{args.out} is a log itself: name another file to write, after the logs")
+    lines = log_lines(args)
+    with closing(Debrief(args.logs, lines, warn)) as debrief:
+        if not any(debrief.trails) and not debrief.areas:
+            empty = ": the map is empty" * (writer is not table and not debrief.walkers())
+            warn(f"{', '.join(args.logs)} hold{'s' * (len(args.logs) == 1)} no position of a beacon{empty}")
+        with nullcontext(sys.stdout.buffer) if args.out == "-" else open(args.out, "wb") as file:
+            file.writelines(piece.encode() for piece in writer(debrief, args.coordinates))
     return 0
+
+
+def _is_log(path: str) -> bool:
+    """As the last of `*.jsonl` is, if OUT was forgotten."""
+    with open(path, "rb") as file:
+        return path.lower().endswith(".jsonl") or file.read(10) in (b'{"version"', b'{"event": ')

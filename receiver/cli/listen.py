@@ -25,13 +25,12 @@ from hw.host.systemd import notify
 from hw.samples.reader import Samples
 from hw.samples.stream import Block, Source
 from receiver.cli.feeding import in_instants, in_real_time
+from receiver.cli.own_position import FixSource, add_coordinates_argument
 from receiver.cli.wiring import open_outputs
 from receiver.frontend.carrier_search import SPAN_HZ
 from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
 from receiver.monitor import Monitor
-from receiver.outputs import Output
 from receiver.outputs.fanout import Fanout
-from receiver.outputs.wording import NOTATIONS
 from receiver.pace import Pace
 from receiver.pipeline import Listener, PacedReceiver
 from receiver.search.scene import Scene
@@ -52,12 +51,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = own.add_mutually_exclusive_group().add_argument
     add("--gps", metavar="PORT", help="a serial GPS receiver")
     add("--gpsd", metavar="HOST[:PORT]", help="a gpsd, such as localhost")
-    add("--position", nargs="+", metavar="WORD", help="typed, as in 49.0119 8.4117 or 49 00.716N 8 24.700E")
+    add("--position", nargs="+", metavar="WORD", help="typed, as in 49.0119 8.4117, 49 00.716N 8 24.700E, UTM or MGRS")
+    own.add_argument("--variation", metavar="DEG", help="such as 3.5E, for the magnetic bearings that you enter")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="one JSON object a line")
     add("--raw", action="store_true", help="each sweep's detected bits")
     add("--plain", action="store_true", help="plain lines, on a terminal too")
-    add("--coordinates", choices=NOTATIONS, default="degrees", help="decimal degrees (default), or with minutes")
+    add_coordinates_argument(add)
     add("--tone", metavar="PIPE", help="a tone that rises with strength, as s16 at 8000 Hz; - is standard output")
     add("--sound", metavar="PIPE", help="the channel's AM audio, in the same form")
     add("--web", metavar="[HOST:]PORT", help="serve a page for phones; 0.0.0.0:PORT for others than this computer")
@@ -76,18 +76,17 @@ def listen(
     args: argparse.Namespace,
     open_source: Callable[[], Source],
     head_start_s: float = 0.0,
-    own_position: Callable[[Scene], Output] | None = None,
+    gps: FixSource | None = None,
 ) -> int:
     """The last two are for the demo."""
     np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
     with relayed_stderr() as stderr, contextlib.closing(open_source()) as source:
         channel_hz = picked_channel_hz(args, source) if isinstance(source, Samples) else None
         outputs = Fanout(source)
-        outputs.outputs += [own_position(outputs.scene)] if own_position else []
         pace = Pace(outputs.notify)
         receiver, blocks, monitor = _receiver(args, source, channel_hz, pace), source.stream(), None
         with _on_signals(outputs.stop), contextlib.closing(outputs):
-            if open_outputs(args, source, outputs, stderr):
+            if open_outputs(args, source, outputs, stderr, gps):
                 blocks, monitor = in_instants(blocks, source.rate_hz), _monitor(args, source, channel_hz)
             if args.web and source.total is not None:
                 blocks = in_real_time(blocks, source.rate_hz, head_start_s)

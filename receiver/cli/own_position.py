@@ -1,5 +1,7 @@
-"""The searcher's own position: typed, or from a GPS."""
+"""The searcher's own position: typed, or from a GPS. And how positions are to be written."""
 
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import NDArray
@@ -7,12 +9,21 @@ from numpy.typing import NDArray
 from hw.gps.coordinates import parse_position
 from hw.host.errors import InputError
 from receiver.outputs import Output
+from receiver.outputs.wording import NOTATIONS
 from receiver.search.scene import Scene
 
 if TYPE_CHECKING:
     from hw.gps.nmea import Fix
 
 OWN_FIX_S = 10.0
+_JITTER_S, _SLIP_S = 1.5, 0.0005  # by the second, the two clocks may part with each fix
+
+
+def add_coordinates_argument(add: Callable[..., object]) -> None:
+    def notation(text: str) -> str:
+        return text.lower().replace("usng", "mgrs")
+
+    add("--coordinates", choices=NOTATIONS, type=notation, default="degrees", help="default degrees; usng is mgrs")
 
 
 def typed_position(words: list[str] | None) -> tuple[float, float] | None:
@@ -40,16 +51,25 @@ class OwnGps(Output):
 
     def __init__(self, scene: Scene, gps: FixSource) -> None:
         self._scene, self._gps = scene, gps
-        self._fix_s = scene.clock()
+        self._fix_s, self._ahead_s = scene.clock(), math.inf
 
     def tick(self, block: NDArray[Any]) -> None:
         now_s = self._scene.clock()
         if fixes := [fix for fix in self._gps.poll() if fix.live]:  # the others may be from a frozen receiver
             self._scene.own, self._fix_s = (fixes[-1].lat, fixes[-1].lon), now_s
+            self._scene.own_altitude_m, self._scene.own_t = fixes[-1].altitude_m, self._taken_t(fixes[-1].time_s)
         if lost := now_s - self._fix_s > OWN_FIX_S:
             self._scene.own = None
         if lost or self._gps.fault:
             raise OSError(self._gps.fault or "no fix, so no distance or bearing; give it a view of the sky")
+
+    def _taken_t(self, time_s: float | None) -> float:
+        """When in the input a fix was taken. Arrivals jitter too much for a velocity, so the earliest counts."""
+        if time_s is None:
+            return self._scene.t
+        ahead_s = self._scene.t - time_s
+        self._ahead_s = min(ahead_s, self._ahead_s + _SLIP_S) if ahead_s - self._ahead_s < _JITTER_S else ahead_s
+        return time_s + self._ahead_s
 
     def close(self) -> None:
         self._gps.close()

@@ -5,15 +5,18 @@ import os
 import sys
 from typing import TextIO
 
-from hw.host.errors import InputError, printable, warn
+from hw.host.errors import InputError, from_user, printable, warn
 from hw.samples.stream import Source
-from receiver.cli.own_position import OwnGps, typed_position
+from receiver.cli.own_position import FixSource, OwnGps, typed_position
 from receiver.outputs import wording
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.lines import Lines, Progress, progress
+from receiver.search.findings import parse_variation
 
 
-def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stderr: TextIO) -> bool:
+def open_outputs(
+    args: argparse.Namespace, source: Source, outputs: Fanout, stderr: TextIO, gps: FixSource | None
+) -> bool:
     """What can be refused comes before any file is made. True if someone follows the level as it comes."""
     scene, add = outputs.scene, outputs.outputs.append
     on_stdout = [f"--{flag} -" for flag in ("tone", "sound") if getattr(args, flag) == "-"]
@@ -21,21 +24,29 @@ def open_outputs(args: argparse.Namespace, source: Source, outputs: Fanout, stde
         raise InputError(
             f"{on_stdout[0]} needs standard output for itself: give it a named pipe, or drop --json and --raw"
         )
-    if args.tone and args.tone == args.sound:
+    if args.tone and args.sound and os.path.realpath(args.tone) == os.path.realpath(args.sound):
         raise InputError("--tone and --sound cannot share a pipe: give one of them a named pipe of its own")
     if args.tiles and not args.web:
         raise InputError("--tiles is the map of the page: give --web too")
     scene.own = typed_position(args.position)
+    with from_user():
+        scene.variation_deg = None if args.variation is None else parse_variation(args.variation)
     addresses = []
-    if args.web:
+    if args.web is not None:
         from receiver.outputs.web.page import Page
 
-        add(page := Page(scene, args.web, args.tiles, args.coordinates, lambda: _heading(source, scene.t)))
+        add(page := Page(scene, args.web, args.tiles, args.coordinates, lambda: _heading(source, scene.t, "")))
         addresses = page.addresses
     if args.gps or args.gpsd:
         from hw.gps.receiver import Gps
 
-        add(OwnGps(scene, Gps(args.gps, gpsd=args.gpsd)))
+        gps = Gps(args.gps, gpsd=args.gpsd)
+    if gps:
+        add(OwnGps(scene, gps))
+    if gps or scene.own:
+        from receiver.outputs.locator import Locator
+
+        add(Locator(scene, source.frequency_hz))
     if args.cot:
         from receiver.outputs.cot import Cot
 
@@ -79,10 +90,10 @@ def _open_display(args: argparse.Namespace, source: Source, outputs: Fanout, str
     return False
 
 
-def _heading(source: Source, t: float) -> list[str]:
+def _heading(source: Source, t: float, replay: str = "REPLAY ") -> list[str]:
     fields = [f"{source.frequency_hz / 1e6:.3f} MHz"] if source.frequency_hz else []
     fields += [printable(os.path.basename(source.name))[-30:], *getattr(source, "status", [])]
-    return [*fields, f"REPLAY {progress(t, source.total / source.rate_hz)}" if source.total else wording.elapsed(t)]
+    return [*fields, replay + progress(t, source.total / source.rate_hz) if source.total else wording.elapsed(t)]
 
 
 def _owns_terminal(stream: TextIO) -> bool:

@@ -101,4 +101,4 @@ def _search(scene: Scene, page: Page) -> None:
         for event in events:
             scene.take(event)
             page.event(event)
-        page.tick(None)
+        page.tick([0])

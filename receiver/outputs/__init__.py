@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from receiver.events import Event, Instant
+from receiver.search.findings import Finding
 
 
 class Output:
@@ -18,6 +19,9 @@ class Output:
 
     def event(self, event: Event) -> None:
         """Called once the scene has taken the event in."""
+
+    def found(self, finding: Finding) -> None:
+        """Called for each bearing that the searcher enters, and each new estimate."""
 
     def hear(self, instant: Instant) -> None:
         """Called ten times a second if there is a monitor, before the receiver has had those samples."""

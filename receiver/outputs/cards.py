@@ -47,6 +47,7 @@ def _card(scene: Scene, contact: Contact, notation: str, width: int) -> list[Lin
         groups.append([wording.position(*place, notation), wording.fix_age(scene.fix_age_s(contact)), *way])
     elif report:
         groups.append(["no position: home on the signal"])
+    groups += _estimate(scene, contact, notation)
     if report:
         groups.append(wording.people(report) + wording.details(report))
     if signal:
@@ -56,6 +57,15 @@ def _card(scene: Scene, contact: Contact, notation: str, width: int) -> list[Lin
         groups.append(wording.reception(signal) + ([signal.hint] if signal.hint else []))
     body = [(line, "") for group in groups for line in flow(group, width)]
     return [(line.ljust(width), _STYLES[contact.rank]) for line in head] + body
+
+
+def _estimate(scene: Scene, contact: Contact, notation: str) -> list[list[str]]:
+    advice = [wording.advice(*contact.advice)] if contact.advice else []
+    if not (circle := contact.circle):
+        return [["no estimate yet", *advice]] if advice else []
+    way = [f"its middle is {wording.rough_way(scene.own, *circle[:2])}"] if scene.own else []
+    doubt = [wording.DISAGREES] if contact.estimate and contact.estimate.disagrees else []
+    return [[f"ESTIMATE {wording.circle(*circle, notation)}", *doubt], way + advice]
 
 
 def _brief(scene: Scene, contact: Contact, width: int) -> Line:

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from hw.host.errors import printable, warn
+from hw.host.errors import warn
 from hw.samples.stream import Block, Source
 from receiver.events import Event, Instant, Message
 from receiver.outputs import Output, wording
@@ -57,6 +57,10 @@ class Fanout:
         self._samples += len(block.samples)
         self.publish(events)
         self.scene.t = t
+        while self.scene.findings:
+            finding = self.scene.findings.popleft()
+            for output in self.outputs:
+                self._try(output, output.found, finding)
         for output in self.outputs:
             self._try(output, output.tick, block.samples)
 
@@ -74,7 +78,7 @@ class Fanout:
             self.notify(text)
 
     def notify(self, text: str) -> None:
-        self.scene.notices.append((self.scene.clock(), printable(text)))
+        self.scene.tell(text)
         self.tell(text)
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ from hw.host.errors import warn
 from hw.host.worker import Worker, write_text
 from receiver.events import Bits, Event, Gap, Message, Signal, as_json
 from receiver.outputs import Output, wording
+from receiver.search.findings import Area, Finding
 from receiver.search.scene import Moment, Scene
 
 PROGRESS_S = 3.0
@@ -41,6 +42,12 @@ class Lines(Output):
         if isinstance(event, Signal) and event.hint not in (None, self._hint):
             self._hint = event.hint
             warn(f"{event.hint}")
+
+    def found(self, finding: Finding) -> None:
+        if isinstance(finding, Area) and self._form != "raw":
+            plain = f"{finding.t:7.1f} s  " + "  ".join(wording.area(finding, self._notation))
+            line = json.dumps(finding.as_json()) if self._form == "json" else plain
+            self._worker.submit(partial(write_text, self._stream, line + "\n"))
 
     def tick(self, block: object) -> None:
         self._worker.raise_error()

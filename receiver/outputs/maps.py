@@ -1,82 +1,118 @@
-"""GPX 1.1, KML 2.2 and GeoJSON (RFC 7946), piece by piece: a point for each alert, and a line where it has moved."""
+"""GPX 1.1, KML 2.2 and GeoJSON (RFC 7946), piece by piece.
+
+Each has a point for each alert, a line where it has moved, a circle for each estimate, and each team's track.
+"""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from typing import Any
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
+from hw.gps.coordinates import moved
 from hw.host.errors import printable
 from receiver.outputs import wording
-from receiver.outputs.trails import Point, Trail, Trails
+from receiver.outputs.debrief import Debrief
+from receiver.outputs.trails import Point
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_CIRCLE_POINTS = 72
 
 
-def gpx(trails: Trails) -> Iterator[str]:
-    def element(tag: str, point: Point, **more: str) -> str:
+class _Shape(NamedTuple):
+    """One `point`, or `lines`. `fields` are for GeoJSON."""
+
+    name: str
+    remarks: str | None
+    fields: dict[str, Any]
+    point: Point | None = None
+    lines: Iterable[Iterable[Point]] = ()
+
+
+def gpx(debrief: Debrief, notation: str) -> Iterator[str]:
+    def element(tag: str, point: Point, **more: str | None) -> str:
         height = None if point.altitude_m is None else f"{point.altitude_m:.0f}"
         children = _elements(ele=height, time=_time(point), **more)
         return f'<{tag} lat="{point.lat:.6f}" lon="{point.lon:.6f}">{children}</{tag}>\n'
 
     yield f'{_XML}<gpx version="1.1" creator="sar-beacon" xmlns="http://www.topografix.com/GPX/1/1">\n'
-    for trail, last in _located(trails):
-        yield element("wpt", last, name=trail.name, desc=_remarks(trail, last))
-    for trail in trails:
-        if trails.has_moved(trail):
-            yield f"<trk>{_elements(name=trail.name)}<trkseg>\n"
-            yield from (element("trkpt", point) for point in trails.points(trail))
-            yield "</trkseg></trk>\n"
+    for shape in _shapes(debrief, notation):
+        yield element("wpt", shape.point, name=shape.name, desc=shape.remarks) if shape.point else ""
+    for shape in (shape for shape in _shapes(debrief, notation) if not shape.point):
+        yield f"<trk>{_elements(name=shape.name.removesuffix(' track'), desc=shape.remarks)}"
+        for line in shape.lines:
+            yield "<trkseg>\n"
+            yield from (element("trkpt", point) for point in line)
+            yield "</trkseg>"
+        yield "</trk>\n"
     yield "</gpx>\n"
 
 
-def kml(trails: Trails) -> Iterator[str]:
+def kml(debrief: Debrief, notation: str) -> Iterator[str]:
     yield f'{_XML}<kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>sar-beacon</name>\n'
-    for trail, last in _located(trails):
+    for shape in _shapes(debrief, notation):
         # Viewers show a description as HTML, so text from the air is escaped for that as well as for XML.
-        yield f"<Placemark>{_elements(name=trail.name, description=escape(_remarks(trail, last)))}"
-        yield f"<Point><coordinates>{last.lon:.6f},{last.lat:.6f}</coordinates></Point></Placemark>\n"
-        if trails.has_moved(trail):
-            yield f"<Placemark>{_elements(name=f'{trail.name} track')}"
-            yield "<LineString><tessellate>1</tessellate><coordinates>\n"
-            yield from (f"{point.lon:.6f},{point.lat:.6f}\n" for point in trails.points(trail))
+        head = f"<Placemark>{_elements(name=shape.name, description=shape.remarks and escape(shape.remarks))}"
+        if point := shape.point:
+            yield f"{head}<Point><coordinates>{point.lon:.6f},{point.lat:.6f}</coordinates></Point></Placemark>\n"
+        for line in _drawn(shape.lines, math.inf):
+            yield f"{head}<LineString><tessellate>1</tessellate><coordinates>\n"
+            yield from (f"{point.lon:.6f},{point.lat:.6f}\n" for point in line)
             yield "</coordinates></LineString></Placemark>\n"
     yield "</Document></kml>\n"
 
 
-def geojson(trails: Trails) -> Iterator[str]:
+def geojson(debrief: Debrief, notation: str) -> Iterator[str]:
+    def feature(shape: _Shape, kind: str) -> str:
+        """Up to its coordinates, after which two braces close it."""
+        geometry = {"type": kind, "coordinates": None}
+        text = json.dumps({"type": "Feature", "properties": {"name": shape.name, **shape.fields}, "geometry": geometry})
+        return next(commas, ", ") + text.removesuffix("null}}")
+
+    commas = iter([""])
     yield '{"type": "FeatureCollection", "features": ['
-    for number, (trail, last) in enumerate(_located(trails)):
-        report = asdict(trail.report)
-        report["text"] = report["text"] and printable(report["text"])
-        head = _feature("Point", {"name": trail.name, "time": _time(last), **report})
-        yield f"{', ' * bool(number)}{head}[{last.lon}, {last.lat}]}}}}"
-        head = _feature("LineString", {"name": f"{trail.name} track", "id": trail.report.id})
-        before, drawing = None, False
-        for point in trails.points(trail):
-            # A line across the date line would be drawn around the world.
-            if joined := before is not None and abs(point.lon - before.lon) <= 180:
-                yield "" if drawing or not before else f", {head}[[{before.lon}, {before.lat}]"
-                yield f", [{point.lon}, {point.lat}]"
-            elif drawing:
-                yield "]}}"
-            before, drawing = point, joined
-        yield "]}}" * drawing
+    for shape in _shapes(debrief, notation):
+        if shape.point:
+            yield f"{feature(shape, 'Point')}[{shape.point.lon}, {shape.point.lat}]}}}}"
+        for line in _drawn(shape.lines, 180):  # a line across the date line would be drawn around the world
+            yield feature(shape, "LineString")
+            yield from (f"{', ' if at else '['}[{point.lon}, {point.lat}]" for at, point in enumerate(line))
+            yield "]}}"
     yield "]}\n"
 
 
-def _feature(kind: str, properties: dict[str, Any]) -> str:
-    """Up to its coordinates, after which two braces close it."""
-    feature = {"type": "Feature", "properties": properties, "geometry": {"type": kind, "coordinates": None}}
-    return json.dumps(feature).removesuffix("null}}")
+def _shapes(debrief: Debrief, notation: str) -> Iterator[_Shape]:
+    for trail, last in ((trail, trail.last) for trail in debrief.trails if trail.last):
+        report = asdict(trail.report) | {"text": trail.report.text and printable(trail.report.text)}
+        remarks = wording.remarks(trail.report, trail.report.fix_age_s, last.heard_utc_s, trail.twin)
+        spelt = {} if notation == "degrees" else {"position": wording.position(last.lat, last.lon, notation)}
+        yield _Shape(trail.name, ", ".join([remarks, *spelt.values()]), {"time": _time(last), **report, **spelt}, last)
+        if debrief.trails.has_moved(trail):
+            yield _Shape(f"{trail.name} track", None, {"id": trail.report.id}, lines=[debrief.trails.points(trail)])
+    for area, (lat, lon, radius_m) in ((area, area.circle) for area in debrief.areas if area.circle):
+        name, remarks = wording.area_title(area), wording.area_remarks(area, notation)
+        fields = {"estimate": True, "radius_m": radius_m, "id": area.id, "disagrees": area.disagrees}
+        angles = [math.tau * step / _CIRCLE_POINTS for step in (*range(_CIRCLE_POINTS), 0)]
+        ring = [Point.at(*moved(lat, lon, radius_m * math.cos(angle), radius_m * math.sin(angle))) for angle in angles]
+        yield from (_Shape(name, remarks, fields, Point.at(lat, lon)), _Shape(name, remarks, fields, lines=[ring]))
+    for log, team in debrief.walkers():
+        lines = groupby(debrief.tracks.steps(log), key=lambda step: step.line)
+        points = ((Point.at(step.lat, step.lon, step.altitude_m, step.utc_s) for step in steps) for _, steps in lines)
+        yield _Shape(f"team {team}", None, {"team": team}, lines=points)
 
 
-def _located(trails: Trails) -> Iterator[tuple[Trail, Point]]:
-    return ((trail, trail.last) for trail in trails if trail.last)
+def _drawn(lines: Iterable[Iterable[Point]], widest_deg: float) -> Iterator[Iterator[Point]]:
+    """The pieces that have two points or more, and no leap in longitude."""
 
+    def piece(legs: Iterator[tuple[Point, Point]]) -> Iterator[Point]:
+        yield from next(legs)
+        yield from (end for _, end in legs)
 
-def _remarks(trail: Trail, last: Point) -> str:
-    return wording.remarks(trail.report, trail.report.fix_age_s, last.heard_utc_s, trail.twin)
+    for line in lines:
+        pieces = groupby(pairwise(line), key=lambda leg: abs(leg[0].lon - leg[1].lon) <= widest_deg)
+        yield from (piece(legs) for is_joined, legs in pieces if is_joined)
 
 
 def _time(point: Point) -> str | None:
@@ -85,6 +121,3 @@ def _time(point: Point) -> str | None:
 
 def _elements(**children: str | None) -> str:
     return "".join(f"<{tag}>{escape(text)}</{tag}>" for tag, text in children.items() if text is not None)
-
-
-WRITERS = {"gpx": gpx, "kml": kml, "geojson": geojson}

@@ -16,10 +16,12 @@ from hw.host.worker import Worker, write_text
 from receiver.events import INSTANT_S, Instant
 from receiver.outputs import Output, wording
 from receiver.outputs.cards import Line, cards, flow
+from receiver.search.findings import parse_bearing
 from receiver.search.scene import Scene
 
 REDRAW_S = 0.2
 PATIENCE_S = 2.0
+_KEYS = "n next  r reset peak  c coordinates  b bearing  q quit"
 _ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l"  # the alternate screen, no cursor, no wrapping
 _SEQUENCE = re.compile(rb"\x1b[\[O][ -?]*.?")  # arrow and function keys end in letters
 _LEAVE = "\x1b[?7h\x1b[?25h\x1b[?1049l"
@@ -37,6 +39,8 @@ class View(Output):
         self._colour = not os.environ.get("NO_COLOR")
         self._drawn_s = -REDRAW_S
         self._keys: int | None = None
+        self._typed: str | None = None  # of a bearing, which is for the transmitter `_typed_for`
+        self._typed_for: int | None = None
         self._saved = termios.tcgetattr(stream)
         with contextlib.suppress(OSError):  # without the right to read the terminal, Ctrl-C still works
             self._keys = os.open(os.ttyname(stream.fileno()), os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
@@ -54,7 +58,7 @@ class View(Output):
     def tick(self, block: NDArray[Any]) -> None:
         if self._keys is not None and select.select([self._keys], [], [], 0)[0]:
             for key in _SEQUENCE.sub(b"", os.read(self._keys, 4096)).lower():
-                self._press(chr(key))
+                (self._press if self._typed is None else self._type)(chr(key))
         self._worker.raise_error()
         self._draw(REDRAW_S)
 
@@ -67,8 +71,11 @@ class View(Output):
         top = [(line, "") for line in flow([*self._heading(), *own], width)]
         fresh = self._scene.fresh_notices()
         bottom = [(line, "1;33") for text in fresh[-2:] for line in flow([f"! {text}"], width)][-(height // 4 or 1) :]
-        keys = "n next  r reset peak  c coordinates  q quit" if width > 44 else "n next  r peak  c coords  q quit"
-        bottom.append((f" {keys}", "2"))
+        if self._typed is None:
+            keys = _KEYS if width > len(_KEYS) else "n next r peak c coords b bearing q quit"
+            bottom.append((f" {keys}", "2"))
+        else:
+            bottom += [(line, "1") for line in flow(["bearing (215T, 212M 3E or undo):", f"{self._typed}_"], width)]
         room = max(height - len(top) - len(bottom), 1)
         lines = top + (cards(self._scene, self._notation, width, room) + [("", "")] * room)[:room] + bottom
         rows = (f"\x1b[{row};1H\x1b[2K{self._paint(line)}" for row, line in enumerate(lines[:height], 1))
@@ -82,11 +89,27 @@ class View(Output):
         if key == "q":
             self._stop()
         elif key == "c":
-            self._notation = wording.NOTATIONS[1 - wording.NOTATIONS.index(self._notation)]
+            self._notation = wording.NOTATIONS[(wording.NOTATIONS.index(self._notation) + 1) % len(wording.NOTATIONS)]
         elif key == "r":
             self._scene.reset_peaks()
+        elif key == "b":
+            self._typed, self._typed_for = "", order[0].number if order else None
         elif key == "n" and contacts:
             self._scene.chosen = contacts[(contacts.index(order[0]) + 1) % len(contacts)]
+
+    def _type(self, key: str) -> None:
+        """Enter takes the bearing. Escape, or Enter alone, leaves it."""
+        typed = self._typed or ""
+        if key not in "\r\n\x1b":
+            self._typed = typed[:-1] if key in "\b\x7f" else (typed + key * (" " <= key <= "~"))[:30]
+            return
+        self._typed = None
+        if typed and key != "\x1b":
+            try:
+                self._scene.take_bearing(self._typed_for, true_deg := parse_bearing(typed, self._scene.variation_deg))
+                self._scene.tell(wording.bearing_taken(true_deg))
+            except ValueError as error:
+                self._scene.tell(str(error))
 
     def _size(self) -> tuple[int, int]:
         width, height = os.get_terminal_size(self._stream.fileno())

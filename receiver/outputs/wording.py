@@ -4,13 +4,16 @@ import math
 import time
 
 from beacon.air.report import Report
+from hw.gps import grid
 from hw.gps.coordinates import bearing_deg, distance_m
 from hw.host.errors import printable
 from receiver.events import Signal
+from receiver.search.findings import Area
 from receiver.search.scene import Contact
 
-NOTATIONS = ("degrees", "minutes")
+NOTATIONS = ("degrees", "minutes", "mgrs", "utm")
 NEAR_M = 10  # within this, the two fixes' errors would decide the bearing
+DISAGREES = "it may be moving, or be two"
 MEANINGS = {
     "TEST": "not an emergency",
     "CANCELLED": "alert withdrawn",
@@ -42,6 +45,50 @@ def label(contact: Contact) -> tuple[str, str]:
     if contact.report and contact.id:
         return status(contact.report), name(contact.report, contact.twin)
     return status(contact.report) if contact.report else kind, contact.id or f"#{contact.number}"
+
+
+def transmitter(contact: Contact) -> str:
+    """A name that stays while its status changes."""
+    return label(contact)[1] if contact.id else f"{'CARRIER' if contact.rank == 4 else 'SWEEP'} #{contact.number}"
+
+
+def area(found: Area, notation: str) -> list[str]:
+    if not found.circle:
+        return [f"no estimate yet for {found.name}"]
+    return [f"ESTIMATE for {found.name}", circle(*found.circle, notation), *[DISAGREES] * found.disagrees]
+
+
+def area_title(found: Area) -> str:
+    """For a map, where the name may be all that is shown."""
+    return f"ESTIMATE {found.name}" + (f" within {radius(found.circle[2])}" if found.circle else " withdrawn")
+
+
+def area_remarks(found: Area, notation: str) -> str:
+    meaning = "this is no position: it is worked out from the signal, and right nine times in ten"
+    return ", ".join([*area(found, notation), *[meaning] * bool(found.circle)])
+
+
+def circle(lat: float, lon: float, radius_m: float, notation: str) -> str:
+    return f"within {radius(radius_m)} of {position(lat, lon, notation)}"
+
+
+def radius(metres: float) -> str:
+    """Rounded up."""
+    return f"{math.ceil(metres / 10) * 10} m" if metres <= 990 else f"{math.ceil(metres / 100) / 10:g} km"
+
+
+def rough_way(start: tuple[float, float], lat: float, lon: float) -> str:
+    return f"about {radius(distance_m(*start, lat, lon))} at {round(bearing_deg(*start, lat, lon)) % 360:03d}° true"
+
+
+def advice(bearing: int, metres: float) -> str:
+    return f"to learn most, go {radius(metres)} at {bearing:03d}° true"
+
+
+def bearing_taken(true_deg: float | None) -> str:
+    return (
+        "the last bearing is taken back" if true_deg is None else f"bearing {round(true_deg) % 360:03d}° true is taken"
+    )
 
 
 def twins(report: Report, twin: int) -> str:
@@ -89,7 +136,9 @@ def reception(signal: Signal) -> list[str]:
 
 
 def position(lat: float, lon: float, notation: str) -> str:
-    if notation == "degrees":
+    if notation in ("mgrs", "utm") and (reference := (grid.utm if notation == "utm" else grid.mgrs)(lat, lon)):
+        return reference
+    if notation != "minutes":
         return f"{round(lat, 5) + 0.0:.5f}, {round(lon, 5) + 0.0:.5f}"
     return " ".join("{}°{:06.3f}'{}".format(*minutes(*half, 3)) for half in ((lat, "NS"), (lon, "EW")))
 

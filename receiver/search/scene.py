@@ -6,20 +6,31 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
+from typing import TYPE_CHECKING
 
 from beacon.air.report import Report, Status
 from hw.host.clock import uptime_s
+from hw.host.errors import printable
 from receiver.events import TRACK_KEPT_S, Event, Gap, Instant, Message, Signal
+from receiver.search.findings import MAX_BEARINGS, Bearing, Finding
 from receiver.search.identity import Identities, Identity, Sighting
+
+if TYPE_CHECKING:
+    from receiver.search.locating.estimator import Estimate
 
 AUDIBLE_S = 2.5  # signals come about once a second
 METERED_S = 1.0  # for so long after the monitor has given a level, the receiver's slower ones are passed over
 NOTICE_S = 20.0
 RECENT_S = 60.0  # how long a peak is held, and a silent transmitter keeps its place in the order
-FORGET_S = 600.0  # for transmitters that never sent a message
+FORGET_S = 600.0  # for transmitters that never sent a message, and of which there is no estimate
 MAX_CONTACTS = 100
 TREND_DB = 1.5
 HURRIED_S = 10.0  # an input that is this far ahead of the clock is no radio
+
+
+def urgency(report: Report) -> int:
+    """A beacon that does not give its status counts as distress."""
+    return {Status.TEST: 2, Status.CANCELLED: 3}.get(report.status or Status.DISTRESS, 0)
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,9 @@ class Contact:
     metered: Moment | None = None
     is_clear: bool = False
     identity: Identity | None = None
+    estimate: "Estimate | None" = None
+    advice: tuple[int, float] | None = None  # the true bearing and the length of the leg that would tell most
+    bearings: list[Bearing] = field(default_factory=list)
 
     def note_level(self, input_s: float, level_db: float) -> None:
         self.level_db = level_db
@@ -64,6 +78,11 @@ class Contact:
         """The last position that it has sent."""
         fix = self.located[0] if self.located else None
         return None if fix is None or fix.lat is None or fix.lon is None else (fix.lat, fix.lon)
+
+    @property
+    def circle(self) -> tuple[float, float, int] | None:
+        """Where it is estimated to be, and within how many metres."""
+        return self.estimate.circle if self.estimate else None
 
     @property
     def twin(self) -> int:
@@ -82,15 +101,15 @@ class Contact:
     @property
     def trend(self) -> str:
         """The newest levels against those of a few seconds ago."""
-        now_db, before_db = self.mean_db(0, 0.5), self.mean_db(1, 5)
+        now_db, before_db = self.mean_db(0, 0.25), self.mean_db(1, 5)
         change_db = 0 if now_db is None or before_db is None else now_db - before_db
         return "rising" if change_db > TREND_DB else "falling" if change_db < -TREND_DB else "steady"
 
     @property
     def rank(self) -> int:
-        """Lowest is most urgent. A beacon that does not give its status counts as distress."""
+        """Lowest is most urgent."""
         if self.report:
-            return {Status.TEST: 2, Status.CANCELLED: 3}.get(self.report.status or Status.DISTRESS, 0)
+            return urgency(self.report)
         return 4 if self.signal and self.signal.kind == "carrier" else 1
 
 
@@ -106,7 +125,11 @@ class Scene:
         self.interrupted = False  # whether the user has asked to stop
         self.centre_hz: float | None = None  # of the newest samples, if a recording gives it
         self.own: tuple[float, float] | None = None
+        self.own_altitude_m: float | None = None
+        self.own_t: float | None = None  # when in the input a GPS took that fix
+        self.variation_deg: float | None = None
         self.chosen: Contact | None = None
+        self.findings: deque[Finding] = deque()  # until the outputs have had them
         self.notices: deque[tuple[float, str]] = deque(maxlen=20)  # each with its time by the clock
         self.by_track: dict[int, Contact] = {}
         self._contacts: list[Contact] = []
@@ -143,6 +166,9 @@ class Scene:
             return None
         return contact.located[0].fix_age_s + self.since_s(contact.located[1])
 
+    def own_age_s(self, t: float) -> float | None:
+        return None if self.own is None or self.own_t is None else round(t - self.own_t, 3)
+
     def audible(self, contact: Contact) -> bool:
         return self.since_s(contact.heard) < AUDIBLE_S
 
@@ -150,6 +176,9 @@ class Scene:
         """Its strength now, or None if it is not heard."""
         is_heard = self.audible(contact) or (contact.is_clear and self._is_metered(contact))
         return contact.level_db if contact.signal and is_heard else None
+
+    def tell(self, text: str) -> None:
+        self.notices.append((self.clock(), printable(text)))
 
     def fresh_notices(self) -> list[str]:
         return [text for told_s, text in self.notices if self.clock() - told_s < NOTICE_S]
@@ -180,6 +209,31 @@ class Scene:
             self._take_message(event, self.moment(event.t))
         elif isinstance(event, Signal):
             self._take_signal(event, self.moment(event.t))
+
+    def take_bearing(self, number: int | None, true_deg: float | None) -> None:
+        """On that transmitter, from where the searcher is. None takes its last one back. Raises ValueError."""
+        contact = next((contact for contact in self._contacts if contact.number == number), None)
+        if contact is None or contact.signal is None or contact.signal.spurs:
+            raise ValueError("a bearing needs a transmitter: wait until one is heard")
+        if contact.place:
+            raise ValueError("this beacon has sent its position, so it needs no bearing")
+        if true_deg is None and not contact.bearings:
+            raise ValueError("there is no bearing to take back")
+        if (own := contact.bearings[-1].own if true_deg is None else self.own) is None:
+            raise ValueError("a bearing needs your own position: wait for the GPS, or start with --gps or --position")
+        self.findings.append(bearing := Bearing(self.t, contact.signal.track, own, true_deg))
+        contact.bearings = (
+            contact.bearings[:-1] if true_deg is None else [*contact.bearings[1 - MAX_BEARINGS :], bearing]
+        )
+
+    def reunite(self, new: Contact, before: Contact) -> Contact:
+        """A transmitter without a name has been known again. It keeps its number, unless it has been forgotten."""
+        if new.report or before.report or before not in self._contacts or new.signal is None:
+            return new
+        self.by_track = {track: other for track, other in self.by_track.items() if other is not before}
+        before.heard = new.heard
+        self.by_track[new.signal.track] = self._merge(new, before)
+        return before
 
     def take_instant(self, instant: Instant) -> None:
         """After a null, it has the transmitter back before the receiver does."""
@@ -227,7 +281,9 @@ class Scene:
         return known
 
     def _add(self, now: Moment) -> Contact:
-        self._keep([c for c in self._contacts if c.report or self.since_s(c.heard) < FORGET_S])
+        self._keep(
+            [c for c in self._contacts if c.report or c.circle or c.bearings or self.since_s(c.heard) < FORGET_S]
+        )
         if len(self._contacts) >= MAX_CONTACTS:
             spare = max(self._contacts, key=lambda c: (c.report is None, self.since_s(c.heard)))
             self._keep([c for c in self._contacts if c is not spare])

@@ -22,7 +22,7 @@ class Host:
     """Stands in for the receiver's loop: it ticks a real page, on the real clock, until it is told to hang."""
 
     def __init__(self, address="0", tiles=None):
-        self.scene, self.hangs = Scene(), False
+        self.scene, self.hangs, self.block = Scene(), False, [0]
         self.page = Page(self.scene, address, tiles, "degrees", lambda: ["121.775 MHz"])
         self.url = self.page.addresses[0]
         self.port, self.token = urlsplit(self.url).port, self.url.partition("#token=")[2]
@@ -50,7 +50,7 @@ class Host:
         while not self._stop.wait(0.05):
             with self.lock:
                 if not self.hangs:
-                    self.page.tick(None)
+                    self.page.tick(self.block)
 
     def __enter__(self):
         return self

@@ -4,14 +4,16 @@ import sys
 from pathlib import Path
 
 from hw.host.errors import InputError
+from receiver.events import SOUND_RATE_HZ
 from receiver.outputs.web.feed import encode
 from receiver.outputs.web.tiles import Tiles
+from receiver.outputs.wording import NOTATIONS
 
 _KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
-def files(tiles: Tiles | None, **settings: object) -> dict[str, tuple[str, bytes]]:
-    """By path: the type and the bytes. The scripts get `settings` as a module."""
+def files(tiles: Tiles | None, script: str, notation: str) -> dict[str, tuple[str, bytes]]:
+    """By path: the type and the bytes. The page runs `script`, which is live.js or replay.js."""
     try:
         from xstatic.pkg.leaflet import BASE_DIR
     except ImportError:
@@ -23,6 +25,13 @@ def files(tiles: Tiles | None, **settings: object) -> dict[str, tuple[str, bytes
         *(Path(BASE_DIR, f"leaflet.{end}") for end in ("js", "css")),
     ]
     found = {f"/{path.name}": path.read_bytes() for path in paths if path.suffix in _KINDS}
-    found["/settings.js"] = b"export default %s;" % encode({"tiles": tiles and tiles.about, **settings})
+    settings = {
+        "tiles": tiles and tiles.about,
+        "sound_rate_hz": SOUND_RATE_HZ,
+        "notations": NOTATIONS,
+        "notation": notation,
+    }
+    found["/settings.js"] = b"export default %s;" % encode(settings)
+    found["/index.html"] = found["/index.html"].replace(b"live.js", script.encode())
     served = {name: (f"{_KINDS[Path(name).suffix]}; charset=utf-8", data) for name, data in found.items()}
     return served | {"/": served["/index.html"]}

@@ -31,9 +31,9 @@ class History:
         self._trails: dict[str, _Line] = {}
 
     def whole(self) -> bytes:
-        """Any thread may ask."""
+        """As JSON. Any thread may ask."""
         trails = [row for trail in self._trails.values() for row in trail.rows]
-        return rows_frame("track", self._track.rows) + rows_frame("trails", trails)
+        return b'{"track":[%s],"trails":[%s]}' % (b",".join(self._track.rows), b",".join(trails))
 
     def update(self) -> bytes:
         """Gives the frames of what is new."""

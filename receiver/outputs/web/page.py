@@ -6,14 +6,14 @@ import queue
 import re
 import secrets
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hw.host.errors import InputError
-from receiver.events import SOUND_RATE_HZ, Event, Instant, Message
+from receiver.events import Event, Instant, Message
 from receiver.outputs import Output
 from receiver.outputs.sound import pcm
 from receiver.outputs.web import state
@@ -22,6 +22,7 @@ from receiver.outputs.web.files import files
 from receiver.outputs.web.history import History
 from receiver.outputs.web.server import Routes, Server
 from receiver.outputs.web.tiles import Tiles
+from receiver.search.findings import parse_bearing
 from receiver.search.scene import Scene
 
 STATE_S = 0.45  # a little under five instants
@@ -39,17 +40,23 @@ class Page(Output):
     def __init__(
         self, scene: Scene, address: str, tiles_path: str | None, notation: str, heading: Callable[[], list[str]]
     ) -> None:
-        self._scene, self._notation, self._heading = scene, notation, heading
+        self._scene, self._heading = scene, heading
         self._history, self._taps = History(scene), queue.Queue[Callable[[], None]](_WAITING_TAPS)
         self._spectra: list[np.ndarray] = []
         self._waterfall = deque[bytes](maxlen=WATERFALL_ROWS)
         self._state, self._state_s, self._traced_t = b"", -STATE_S, 0.0
+        self._fed_s = scene.clock()
         self._run = secrets.token_hex(4)
         self._events, self._sound = Feed(self._opening), Feed()
         tiles, token = Tiles(tiles_path) if tiles_path else None, _token()
         feeds = {"/events": self._events, "/sound": self._sound}
-        actions = {"/choose": self._choose, "/reset": lambda _: self._later(scene.reset_peaks)}
-        self._server = Server(address, Routes(files(tiles, sound_rate_hz=SOUND_RATE_HZ), tiles, feeds, actions, token))
+        actions = {
+            "/choose": self._choose,
+            "/bearing": self._bearing,
+            "/reset": lambda _: self._later(scene.reset_peaks),
+        }
+        served, answers = files(tiles, "live.js", notation), {"/history": self._history.whole}
+        self._server = Server(address, Routes(served, tiles, feeds, actions, token, answers))
         self.addresses = [f"{url}#token={token}" for url in self._server.urls]
 
     def event(self, event: Event) -> None:
@@ -70,15 +77,20 @@ class Page(Output):
                 frame("sound", b'[%f,"%s"]' % (self._scene.clock(), base64.b64encode(pcm(instant.sound))))
             )
 
-    def tick(self, block: object) -> None:
+    def tick(self, block: Sized) -> None:
+        now_s = self._scene.clock()
+        self._fed_s = now_s if len(block) else self._fed_s
         while not self._taps.empty():
-            self._taps.get()()
+            try:
+                self._taps.get()()
+            except ValueError as error:
+                self._scene.tell(str(error))
             self._state_s = -STATE_S
-        if self._scene.t - self._traced_t >= 1:
+        if self._scene.t - self._traced_t >= 1 or not len(block):  # the searcher walks on while the radio is away
             self._trace()
-        if self._scene.clock() - self._state_s >= STATE_S:
-            self._state_s = self._scene.clock()
-            self._state = frame("state", encode(state.state(self._scene, self._notation, self._heading())))
+        if now_s - self._state_s >= STATE_S:
+            self._state_s = now_s
+            self._state = frame("state", encode(state.state(self._scene, self._heading(), now_s - self._fed_s)))
             self._state += frame("meter", encode(state.meter(self._scene)))
             self._events.publish(self._state)
 
@@ -92,12 +104,14 @@ class Page(Output):
 
     def _opening(self) -> bytes:
         hello = frame("hello", encode({"now_s": self._scene.clock(), "run": self._run}))
-        return hello + self._state + rows_frame("waterfall", list(self._waterfall)) + self._history.whole()
+        return hello + self._state + rows_frame("waterfall", list(self._waterfall))
 
     def _choose(self, fields: dict[str, Any]) -> None:
-        if not isinstance(number := fields.get("number"), int | None):
-            raise ValueError("give a transmitter's number, or null for the most urgent")
-        self._later(partial(self._scene.choose, number))
+        self._later(partial(self._scene.choose, _number(fields)))
+
+    def _bearing(self, fields: dict[str, Any]) -> None:
+        true_deg = parse_bearing(str(fields.get("text")), self._scene.variation_deg)
+        self._later(partial(self._scene.take_bearing, _number(fields), true_deg))
 
     def _later(self, job: Callable[[], None]) -> None:
         """Only the receiver's thread touches the scene."""
@@ -105,6 +119,12 @@ class Page(Output):
             self._taps.put_nowait(job)
         except queue.Full:
             raise ValueError("the receiver is busy: try again") from None
+
+
+def _number(fields: dict[str, Any]) -> int | None:
+    if not isinstance(number := fields.get("number"), int | None):
+        raise ValueError("give a transmitter's number, or null for the most urgent")
+    return number
 
 
 def _token() -> str:

@@ -26,7 +26,7 @@ MAX_STREAMS, MAX_STREAMS_EACH = 32, 8  # a phone has one, and another while it p
 MAX_REQUEST_BYTES, REQUEST_S = 8192, 5.0
 REQUESTS_PER_S, REQUESTS_AT_ONCE = 100, 200
 STALLED_S = 5.0
-_SEND_BUFFER_BYTES = 1 << 16  # so that a sleeping phone is soon noticed
+_SEND_BUFFER_BYTES = 1 << 16  # so that a sleeping phone is soon noticed, and a long answer holds up no other
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -37,13 +37,17 @@ _TEXT = "text/plain; charset=utf-8"
 
 @dataclass(frozen=True)
 class Routes:
-    """By path. A file has its type and its bytes. An action gets a request's JSON, and may raise ValueError."""
+    """By path. A file has its type and its bytes, and an answer gives JSON.
+
+    An action gets a request's JSON, and may raise ValueError.
+    """
 
     files: dict[str, tuple[str, bytes]]
     tiles: Tiles | None = None
     feeds: dict[str, Feed] = field(default_factory=dict)
     actions: dict[str, Callable[[dict[str, Any]], None]] = field(default_factory=dict)
     token: str = ""
+    answers: dict[str, Callable[[], bytes]] = field(default_factory=dict)
 
 
 class Server(socketserver.ThreadingTCPServer):
@@ -137,6 +141,7 @@ class _Handler(BaseHTTPRequestHandler):
     requestline, request_version, command = "", "HTTP/1.0", ""
 
     def handle(self) -> None:
+        self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         self.rfile.close()
         self.rfile = io.BufferedReader(_Request(self.connection))
         try:
@@ -161,6 +166,8 @@ class _Handler(BaseHTTPRequestHandler):
         routes = self.server.routes
         if self.path in routes.files:
             self._answer(HTTPStatus.OK, *routes.files[self.path])
+        elif self.path in routes.answers:
+            self._answer(HTTPStatus.OK, "application/json", routes.answers[self.path]())
         elif self.path in routes.feeds:
             self._stream(routes.feeds[self.path])
         elif routes.tiles and (place := routes.tiles.place(self.path)):
@@ -192,7 +199,6 @@ class _Handler(BaseHTTPRequestHandler):
         with self.server.streams.take(self.client_address[0]) as is_seated:
             if not is_seated:
                 return self._refuse(HTTPStatus.SERVICE_UNAVAILABLE, "too many pages are open: close one")
-            self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
             self._answer(HTTPStatus.OK, "text/event-stream", None)
             for data in feed.follow():
                 self._write(data)

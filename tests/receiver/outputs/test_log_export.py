@@ -157,7 +157,7 @@ def test_an_impossible_position_is_skipped(path, capsys, damage):
 
 @pytest.mark.parametrize(
     ("text", "out", "cause"),
-    [("hello\n", "a.gpx", "not a log"), ('{"version": 2}', "a.gpx", "newer"), (GOLDEN, "a.csv", "--format")],
+    [("hello\n", "a.gpx", "not a log"), ('{"version": 2}', "a.gpx", "newer"), (GOLDEN, "a.xls", "--format")],
 )
 def test_a_refused_export_leaves_the_map_alone(path, capsys, text, out, cause):
     path.write_text(text)

@@ -1,9 +1,14 @@
 // The transmitter on top as a card, and a button for each of the others.
 
+import settings from "./settings.js";
 import { $, copy, element, setText, span } from "./dom.js";
 
 const SILENT_S = 10, OLD_FIX_S = 300;
+const NOTATION_NAMES = { degrees: "deg", minutes: "min", mgrs: "MGRS", utm: "UTM" };
 const buttons = new Map();
+let notation = settings.notations.indexOf(settings.notation);
+
+$("#notation").onclick = () => notation = (notation + 1) % settings.notations.length;
 
 export const title = (contact) => `${contact.word} ${contact.name}`;
 export const degrees = (bearing) => `${String(bearing).padStart(3, "0")}°`;
@@ -20,7 +25,7 @@ export function showCards(state, lateS, isStale, choose) {
   $("#nothing").hidden = Boolean(top) || isStale;
   $("#card").hidden = !top;
   if (top) showCard(top, lateS, isStale);
-  setText($("#details"), top?.details.join(" · "));
+  setText($("#details"), top && [...top.details, ...isStale ? [] : top.reception].join(" · "));
   showPlace($("#own"), !isStale && state.own, "You: ");
   showOthers(others, top, lateS, isStale, choose);
 }
@@ -37,7 +42,8 @@ function showCard(contact, lateS, isStale) {
     setText($("#bearing"), degrees(way.bearing_deg));
   }
   const noWay = isStale ? "No distance while there is no link" : "No distance without your own position";
-  setText($("#no-way"), way ? "" : contact.place ? noWay : "No position: home on the signal");
+  setText($("#no-way"), way || contact.estimate ? "" : contact.place ? noWay : "No position: home on the signal");
+  showEstimate(contact, isStale);
   setText($("#people"), contact.people.join(" · "));
   $("#text").hidden = !contact.text;
   setText($("#text bdi"), `“${contact.text}”`);
@@ -47,14 +53,27 @@ function showCard(contact, lateS, isStale) {
     (oldness(contact, lateS) || `fix up to ${span(Math.ceil(contact.fix_age_s + lateS))} old`);
   setText($("#fix-age"), age);
   $("#fix-age").classList.toggle("old", Boolean(contact.place && oldness(contact, lateS)));
-  showPlace($("#position"), contact.place);
+  const { place, estimate } = contact;
+  $("#place").hidden = !place && !estimate;
+  $("#position").classList.toggle("estimated", !place);
+  showPlace($("#position"), place ?? estimate, place ? "" : `ESTIMATE within ${estimate?.radius} of `, !place);
+  setText($("#notation"), NOTATION_NAMES[settings.notations[notation]]);
 }
 
-function showPlace(button, place, prefix = "") {
+/** An estimate has a box of its own, and none of the large figures of a position. */
+function showEstimate({ estimate, advice }, isStale) {
+  $("#estimate").hidden = !estimate && !advice;
+  setText($("#estimate b"), estimate ? `ESTIMATE within ${estimate.radius}` : "No estimate yet");
+  const way = estimate?.way && !isStale && `its middle is ${estimate.way}`;
+  setText($("#estimate span"), [way, estimate?.doubt].filter(Boolean).join("; "));
+  setText($("#advice"), isStale ? "" : advice?.text);
+}
+
+function showPlace(button, place, prefix, copiesPrefix = false) {
   button.hidden = !place;
   if (!place) return;
-  setText(button.firstChild, prefix + place.text);
-  button.onclick = () => copy(place.text);
+  setText(button.firstChild, prefix + place.texts[notation]);
+  button.onclick = () => copy((copiesPrefix ? prefix : "") + place.texts[notation]);
 }
 
 /** The buttons are kept from one state to the next, or a tap would be lost when its button is replaced. */

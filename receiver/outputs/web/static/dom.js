@@ -60,19 +60,21 @@ export function pressed(button, isPressed = button.getAttribute("aria-pressed") 
   return isPressed;
 }
 
-/** The browser's choice at first, and the user's from then on. A private window may have no storage. */
+/** Reads a choice of the user's, or keeps one. A private window may have no storage. */
+export function stored(name, value) {
+  try {
+    return value === undefined ? localStorage.getItem(name) : localStorage.setItem(name, value);
+  } catch {
+    return null;
+  }
+}
+
+/** The browser's choice at first, and the user's from then on. */
 export function offerNight(redraw) {
-  const stored = (value) => {
-    try {
-      return value === undefined ? localStorage.getItem("night") : localStorage.setItem("night", value);
-    } catch {
-      return null;
-    }
-  };
   const show = (isNight) => document.documentElement.classList.toggle("night", pressed($("#night"), isNight));
-  show((stored() ?? String(matchMedia("(prefers-color-scheme: dark)").matches)) === "true");
+  show((stored("night") ?? String(matchMedia("(prefers-color-scheme: dark)").matches)) === "true");
   $("#night").onclick = () => {
-    stored(show());
+    stored("night", show());
     redraw();
   };
 }

@@ -1,7 +1,7 @@
 // What is drawn on the map: a grid, range rings, the searchers' tracks and the beacons' trails.
 // A `view` has a `pen`, a `width`, a `height`, `metresPerPixel`, and `pixel(point)` for a point of the world.
 
-import { brush, colour } from "./dom.js";
+import { brush, bytes, colour, element } from "./dom.js";
 
 const LEAST_GRID_PX = 45;
 const LEAST_SPAN_DB = 18;
@@ -28,9 +28,9 @@ export function circle(x, y, radius) {
   return path;
 }
 
-export function label(pen, text, x, y) {
+export function label(pen, text, x, y, ink = "soft") {
   Object.assign(pen, { font: "bold 13px system-ui, sans-serif", textAlign: "center", lineWidth: 4, lineJoin: "round" });
-  [pen.strokeStyle, pen.fillStyle] = [colour("land"), colour("soft")];
+  [pen.strokeStyle, pen.fillStyle] = [colour("land"), colour(ink)];
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
 }
@@ -48,7 +48,9 @@ export function drawRings(view, centre) {
   for (let ring = 1; ring <= 5; ring++) {
     const radius = ring * step / view.metresPerPixel;
     stroke(view.pen, circle(x, y, radius), colour("line"), 1.5);
-    label(view.pen, length(ring * step), x - radius * Math.SQRT1_2, y - radius * Math.SQRT1_2 + 4);
+    const [labelX, labelY] = [x - radius * Math.SQRT1_2, y - radius * Math.SQRT1_2 + 4];
+    // Half of "1.5 km" would read "5 km".
+    if (labelX > 30 && labelX < view.width - 70 && labelY > 50) label(view.pen, length(ring * step), labelX, labelY);
   }
 }
 
@@ -106,6 +108,34 @@ export function drawSearcher(view, point, behind, isStale) {
   pen.fill(shape);
   pen.restore();
   if (point.name || isStale) label(pen, point.name ?? "you were here", x, y + 28);
+}
+
+/** The heat map if there is one, and the circle. It has no marker: its middle is no position. */
+export function drawEstimate(view, centre, { radius_m: radiusM, radius, heat, heat_radii: radii }, name) {
+  const { pen } = view, [x, y] = view.pixel(centre), size = radiusM / view.metresPerPixel;
+  if (heat) {
+    const shades = bytes(heat), side = Math.sqrt(shades.length), image = new ImageData(side, side);
+    shades.forEach((shade, at) =>
+      image.data.set([200 + shade / 5, 170 - shade / 2, 230 - shade * 0.8, shade * 0.7], 4 * at)
+    );
+    const tile = Object.assign(element("canvas"), { width: side, height: side });
+    tile.getContext("2d").putImageData(image, 0, 0);
+    pen.drawImage(tile, x - radii * size, y - radii * size, 2 * radii * size, 2 * radii * size);
+  }
+  stroke(pen, circle(x, y, size), colour("ink"), 2, [8, 7]);
+  label(pen, `ESTIMATE ${name}`, x, y - size - 21, "ink");
+  label(pen, `within ${radius}`, x, y - size - 6, "ink");
+}
+
+/** From a point along a true bearing. */
+export function drawRay(view, from, bearingDeg, pixels, isArrow = false) {
+  const { pen } = view;
+  pen.save();
+  pen.translate(...view.pixel(from));
+  pen.rotate(bearingDeg * Math.PI / 180);
+  const path = new Path2D(isArrow ? `M0-18V${-pixels}m-7 10l7-10l7 10` : `M0 0V${-pixels}`);
+  stroke(pen, path, colour(isArrow ? "you" : "sweep"), isArrow ? 3 : 1.5);
+  pen.restore();
 }
 
 export function drawLegend(canvas) {

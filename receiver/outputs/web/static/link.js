@@ -2,8 +2,9 @@
 
 import { toast } from "./dom.js";
 
-const STALE_S = 2;
+export const STALE_S = 2;
 const RETRY_S = 1, GIVE_UP_S = 5;
+const QUICK_S = 0.7; // a slower start leaves all that follows looking late by as much, so it is tried again
 
 let clockS = 0, lastSteadyMs = performance.now(), lastWallMs = Date.now();
 
@@ -27,6 +28,8 @@ export class Link {
   #askedS = 0;
   #arrivedS = 0;
   #offsetS = 0;
+  #retryS = Infinity;
+  #slowStarts = 0;
   newestS = null;
 
   constructor(handlers) {
@@ -46,19 +49,27 @@ export class Link {
   watch() {
     const isClosed = this.#source.readyState === EventSource.CLOSED;
     const isDead = now() - this.#arrivedS > GIVE_UP_S, isBehind = now() - this.#askedS > 4 * GIVE_UP_S;
-    if (this.isStale && (isClosed ? now() - this.#askedS > RETRY_S : isDead || isBehind)) this.#connect();
+    if (now() > this.#retryS) this.#connect();
+    else if (this.isStale && (isClosed ? now() - this.#askedS > RETRY_S : isDead || isBehind)) this.#connect();
+  }
+
+  #greet(receiverS) {
+    this.#offsetS = this.#askedS - receiverS;
+    this.#slowStarts = now() - this.#askedS > QUICK_S ? this.#slowStarts + 1 : 0;
+    if (this.#slowStarts) this.#retryS = now() + 2 ** (this.#slowStarts - 2);
   }
 
   #connect() {
     this.#source?.close();
     const source = this.#source = new EventSource("events");
     this.#askedS = this.#arrivedS = now();
+    this.#retryS = Infinity;
     source.onerror = () => source.close();
     for (const [kind, handle] of Object.entries(this.#handlers)) {
       source.addEventListener(kind, (event) => {
         const data = JSON.parse(event.data);
         this.#arrivedS = now();
-        if (kind === "hello") this.#offsetS = this.#askedS - data.now_s;
+        if (kind === "hello") this.#greet(data.now_s);
         if (kind === "state") this.newestS = this.sentS(data.now_s);
         handle(data, this.sentS(data.now_s));
       });

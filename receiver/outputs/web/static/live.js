@@ -1,44 +1,58 @@
 // The live page: it joins the link to the cards, the meter, the map, the waterfall and the speaker.
 
 import { $, element, offerNight, pressed, setText, span } from "./dom.js";
-import { command, Link, now } from "./link.js";
+import { command, Link, now, STALE_S } from "./link.js";
 import { showCards, title } from "./cards.js";
 import { showLastMinute, showMeter } from "./meter.js";
-import { addTrack, addTrails, clearMap, showMap } from "./map.js";
+import { showMap } from "./map.js";
+import { addTrack, addTrails, catchUp, past } from "./past.js";
+import { showBearingForm } from "./bearing.js";
 import { addRows, clearWaterfall, showWaterfall } from "./waterfall.js";
 import { isLocked, playAlarm, playChannel, playTone, unlock } from "./speaker.js";
 
 const REFRESH_MS = 250;
-const METER_LATE_S = 1.5;
+const UNFED_S = 2.5, UNFED_ALARM_S = 10; // without samples
+const RADIO_LOST = { alarm: "radio", word: "NO SAMPLES", name: "from the radio" };
 
 let state = null, run, wantsTone = false, wantsSound = false;
-let meter = { level_db: null, peak_db: null };
+let meter = { level_db: null, peak_db: null, sentS: -Infinity };
 const silenced = new Set();
 
 const link = new Link({
   hello(hello) {
     if (hello.run !== run) silenced.clear();
-    run = hello.run;
-    clearMap();
+    catchUp(run = hello.run, refresh);
     clearWaterfall();
   },
   state(newest) {
     state = newest;
+    if (state.unfed_s < UNFED_S) silenced.delete(RADIO_LOST.alarm);
     showPictures();
     refresh();
   },
   meter(newest, sentS) {
-    if (now() - sentS > METER_LATE_S) return;
-    showMeter(meter = newest, link.isStale);
-    playTone(wantsTone && meter.pitch_hz);
+    meter = { ...newest, sentS };
+    showMeter(meter, isMeterLate());
+    playTone(wantsTone && !isMeterLate() && meter.pitch_hz);
   },
   track: addTrack,
   trails: addTrails,
   waterfall: addRows,
 });
 
+const isMeterLate = () => link.isStale || now() - meter.sentS > STALE_S;
 const choose = (number) => command("choose", { number });
-const alarming = () => state?.contacts.filter((contact) => contact.alarm && !silenced.has(contact.alarm)) ?? [];
+
+function alarming() {
+  const lost = state.unfed_s > UNFED_ALARM_S && !state.is_replay ? [RADIO_LOST] : [];
+  return [...state.contacts, ...lost].filter((contact) => contact.alarm && !silenced.has(contact.alarm));
+}
+
+function linkWords(isStale, lateS) {
+  if (isStale) return `NO LINK for ${span(lateS)}. All below is old. Reconnecting…`;
+  if (state.unfed_s < UNFED_S) return state.is_replay ? "▶ REPLAY" : "● LIVE";
+  return state.is_replay ? "REPLAY has ended" : `NO SAMPLES for ${span(state.unfed_s)}. Check the radio and its cable.`;
+}
 
 function showPictures() {
   showLastMinute(state?.levels ?? []);
@@ -52,18 +66,18 @@ function refresh() {
   document.body.classList.toggle("stale", isStale);
   $("#unlock").hidden = !isLocked();
   playChannel(wantsSound && !isStale, link);
-  showMeter(meter, isStale);
+  showMeter(meter, isMeterLate());
   if (!state) return;
-  setText(
-    $("#link"),
-    isStale ? `NO LINK for ${span(lateS)}. All below is old. Reconnecting…` : state.is_replay ? "▶ REPLAY" : "● LIVE",
-  );
+  document.body.classList.toggle("unfed", state.unfed_s >= UNFED_S);
+  setText($("#link"), linkWords(isStale, lateS));
   setText($("#heading"), state.heading.join(" · "));
   if ($("#notices").textContent !== state.notices.join("")) {
     $("#notices").replaceChildren(...state.notices.map((text) => element("li", text)));
   }
   showCards(state, lateS, isStale, choose);
-  showMap(state, lateS, isStale, choose);
+  showBearingForm(state, isStale);
+  const teams = [{ own: state.own, track: past.track }];
+  showMap({ contacts: state.contacts, trails: past.trails, teams }, lateS, isStale, choose);
   const alarms = alarming();
   $("#alarm").hidden = !alarms.length;
   setText($("#alarm"), `${alarms.slice(0, 3).map(title).join(", ")}\nTap to silence`);

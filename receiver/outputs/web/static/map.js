@@ -21,37 +21,25 @@ const map = L.map("map", {
 }).setView([0, 0], 2);
 const canvas = map.getPanes().overlayPane.appendChild(element("canvas"));
 const markers = new Map();
-let track = [], trails = new Map(), shown = null, anchor = null, follows = true, isDue = false;
+let shown = null, anchor = null, follows = true, isDue = false;
 
 /** A place on the world at zoom 0. Its longitude is kept near the first one, so that a line can cross the date line. */
-function point(lat, lon, more) {
+export function point(lat, lon, more) {
   if (anchor) lon += 360 * Math.round((anchor.lon - lon) / 360);
   const found = { lat, lon, lng: lon, ...map.project([lat, lon], 0), ...more };
   anchor ??= found;
   return found;
 }
 
-export function clearMap() {
-  [track, trails] = [[], new Map()];
-}
+const pointOf = (place) => place && point(place.lat, place.lon);
 
-/** Rows may come twice when the link is new. */
-function extend(points, [number, line, lat, lon, levels]) {
-  if (!(points.at(-1)?.number >= number)) points.push(point(lat, lon, { number, line, levels }));
-}
-
-export function addTrack(rows) {
-  for (const row of rows) extend(track, row);
-  redraw();
-}
-
-export function addTrails(rows) {
-  for (const row of rows) extend(trails.get(row[1]) ?? trails.set(row[1], []).get(row[1]), row);
-}
-
-export function showMap(state, lateS, isStale, choose) {
-  shown = { ...state, isStale, own: state.own && point(state.own.lat, state.own.lon) };
-  showMarkers(state.contacts.filter((contact) => contact.place), lateS, choose);
+/**
+ * `scene` has the `contacts`, the `trails` by their names, and `teams`, each with its `track` and its `own` place.
+ * The map keeps the points of `scene.frame` in view, or else the first team and the transmitter on top.
+ */
+export function showMap(scene, lateS, isStale, choose) {
+  shown = { ...scene, isStale };
+  showMarkers(scene.contacts.filter((contact) => contact.place), lateS, choose);
   if (follows) follow();
   redraw();
 }
@@ -81,19 +69,25 @@ function showMarkers(contacts, lateS, choose) {
 
 /** Keeps the searcher and the transmitter on top in view. It moves only when it must, since a restless map is no use. */
 function follow(isForced = false) {
-  const top = shown.contacts[0]?.place;
-  const places = [shown.own, top && point(top.lat, top.lon)].filter(Boolean);
-  for (let at = track.length - 1; at >= 0 && at > track.length - 300; at -= 10) places.push(track[at]);
+  const places = shown.frame ?? nearby();
   if (!places.length) return;
-  const bounds = L.latLngBounds(places.map(({ lat, lon }) => [lat, lon])), padding = L.point(80, 60);
+  const bounds = L.latLngBounds(places.map(({ lat, lon }) => [lat, lon])), padding = L.point(80, 75);
   const zoom = Math.min(map.getBoundsZoom(bounds, false, padding.multiplyBy(2)), FIT_ZOOM), size = map.getSize();
-  const inner = L.latLngBounds([[70, 50], size.subtract([70, 30])].map((corner) => map.containerPointToLatLng(corner)));
+  const inner = L.latLngBounds([[70, 68], size.subtract([70, 30])].map((corner) => map.containerPointToLatLng(corner)));
   if (isForced || !inner.contains(bounds) || zoom > map.getZoom() + 0.6) {
     map.setView(bounds.getCenter(), zoom, { animate: false });
   }
 }
 
-export function redraw() {
+function nearby() {
+  const [{ own, track }] = shown.teams, [top] = shown.contacts, places = [own, top?.place].filter(Boolean).map(pointOf);
+  for (let at = track.length - 1; at >= 0 && at > track.length - 300; at -= 10) places.push(track[at]);
+  if (!top?.estimate) return places;
+  const area = L.latLng(pointOf(top.estimate)).toBounds(1.4 * top.estimate.radius_m);
+  return [...places, ...[area.getNorthWest(), area.getSouthEast()].map(({ lat, lng }) => point(lat, lng))];
+}
+
+function redraw() {
   if (!isDue) requestAnimationFrame(draw);
   isDue = true;
 }
@@ -105,7 +99,6 @@ function draw() {
   Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
   L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
   drawing.drawLegend($("#legend canvas"));
-  $("#map").dataset.points = track.length;
   if (!shown || !anchor) return drawing.label(pen, "No position yet", width / 2, height / 2);
   const metresPerPixel = EQUATOR_M * Math.cos(map.getCenter().lat * Math.PI / 180) / WORLD_PX / scale;
   const view = {
@@ -115,17 +108,28 @@ function draw() {
     metresPerPixel,
     pixel: ({ x, y }) => [x * scale - corner.x, y * scale - corner.y],
   };
-  const { own, isStale, contacts: [top] } = shown, goal = top?.place && point(top.place.lat, top.place.lon);
+  const { teams, trails, contacts, isStale } = shown, [top] = contacts;
+  const own = teams.length === 1 ? pointOf(teams[0].own) : null, goal = pointOf(top?.place);
   drawing.drawGrid(view, anchor);
   if (own ?? goal) drawing.drawRings(view, own ?? goal);
+  for (const { estimate, name } of contacts) {
+    if (estimate) drawing.drawEstimate(view, pointOf(estimate), estimate, name);
+  }
+  for (const [lat, lon, bearing] of top?.bearings ?? []) {
+    drawing.drawRay(view, point(lat, lon), bearing, 5000 / metresPerPixel);
+  }
   const numberAt = (at) => top?.numbers.find((number) => number in at.levels);
-  drawing.drawTrack(view, track, (at) => at.levels[numberAt(at)]);
-  for (const contact of shown.contacts) drawing.drawTrail(view, trails.get(contact.trail) ?? []);
+  for (const { track } of teams) drawing.drawTrack(view, track, (at) => at.levels[numberAt(at)]);
+  for (const contact of contacts) drawing.drawTrail(view, trails.get(contact.trail) ?? []);
   if (own && goal && !isStale) drawing.drawWay(view, own, goal);
-  if (own) drawing.drawSearcher(view, own, behind(own), isStale);
+  if (own && top?.advice && !isStale) drawing.drawRay(view, own, top.advice.bearing_deg, 60, true);
+  for (const { own, track, name } of teams.filter((team) => team.own)) {
+    drawing.drawSearcher(view, point(own.lat, own.lon, { name }), behind(pointOf(own), track), isStale);
+  }
+  $("#map").dataset.points = teams.reduce((sum, { track }) => sum + track.length, 0);
 }
 
-function behind(own) {
+function behind(own, track) {
   return track.slice(-10).reverse().find((at) => at.line === track.at(-1).line && map.distance(at, own) > COURSE_M);
 }
 

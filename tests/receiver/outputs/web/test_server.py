@@ -1,6 +1,7 @@
 """What the page's server gives, and what it refuses."""
 
 import contextlib
+import json
 import socket
 import sqlite3
 import subprocess
@@ -144,7 +145,7 @@ def test_a_long_track_is_thinned_but_keeps_its_ends(monkeypatch):
     for step in range(100):
         scene.own = (49 + step / 1000, 8.0)
         past.update()
-    rows = dict(frames(iter(past.whole().splitlines())))["track"]
+    rows = json.loads(past.whole())["track"]
     assert len(rows) <= 10 and (rows[0][2], rows[-1][2]) == (49, 49.099)
 
 
@@ -154,7 +155,7 @@ def test_a_trail_keeps_neither_a_slip_nor_an_earlier_alert(last):
     for t, fields in enumerate(({"lat": 49.012}, {"lat": 49.0122}, last)):
         scene.play(message(t, **fields))
         past.update()
-    assert [row[2] for row in dict(frames(iter(past.whole().splitlines())))["trails"]] == [last["lat"]]
+    assert [row[2] for row in json.loads(past.whole())["trails"]] == [last["lat"]]
 
 
 def test_tiles_from_a_view_in_a_file_left_in_wal_mode(tmp_path):

@@ -1,0 +1,42 @@
+"""`sar-receiver replay`: the logs of a search on the page, with a slider for the time."""
+
+import argparse
+import signal
+from contextlib import closing
+
+from hw.host.errors import InputError, warn
+from receiver.cli.logs import add_log_arguments, log_lines
+from receiver.outputs.debrief import Debrief
+from receiver.outputs.web.feed import encode
+from receiver.outputs.web.files import files
+from receiver.outputs.web.server import Routes, Server
+from receiver.outputs.web.tiles import Tiles
+from receiver.outputs.web.timeline import timeline
+
+_ENDING = (signal.SIGINT, signal.SIGTERM)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_log_arguments(parser)
+    parser.add_argument(
+        "--web", default="8080", metavar="[HOST:]PORT", help="default 8080; 0.0.0.0:PORT for phones too"
+    )
+    parser.add_argument("--tiles", metavar="FILE", help="a raster MBTiles file, as the map")
+
+
+def run(args: argparse.Namespace) -> int:
+    tiles = Tiles(args.tiles) if args.tiles else None
+    served, lines = files(tiles, "replay.js", args.coordinates), log_lines(args)
+    with closing(Debrief(args.logs, lines, warn)) as debrief:
+        if debrief.start_s > debrief.end_s:
+            raise InputError("there is nothing to replay: give the logs that 'listen --log' wrote")
+        served["/timeline"] = ("application/json", encode(timeline(debrief)))
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)
+    try:
+        with closing(Server(args.web, Routes(served, tiles))) as server:
+            for url in server.urls:
+                warn(f"the page is at {url} until Ctrl-C")
+            signal.sigwait(_ENDING)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    return 0

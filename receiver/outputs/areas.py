@@ -1,0 +1,67 @@
+"""The estimates that the lines of one log or several give."""
+
+from weakref import WeakKeyDictionary, WeakSet
+
+from receiver.events import Message, Signal
+from receiver.outputs.logbook import Line
+from receiver.search.findings import Area, Bearing
+from receiver.search.locating.estimator import estimate
+from receiver.search.locating.evidence import Reading
+from receiver.search.locating.quarry import Quarries, Quarry, join
+
+
+class Areas:
+    def __init__(self) -> None:
+        self._teams: dict[tuple[int, float | None], Quarries] = {}
+        self._placed = WeakSet[Quarry]()
+        self.first_lines = WeakKeyDictionary[Quarry, Line]()
+        self.readings = 0  # signals that came with the receiver's own position
+
+    def take(self, line: Line) -> Quarry | None:
+        """Gives the transmitter that the line tells of, if it is known."""
+        if (event := line.event) is None:
+            return None
+        if (key := (line.log, line.frequency_hz)) not in self._teams:
+            self._teams[key] = Quarries(line.frequency_hz)
+        team = self._teams[key]
+        quarry = team.take(event, line.at_s, line.run) if isinstance(event, Signal) else team.on(line.run, event.track)
+        if quarry:
+            self.first_lines.setdefault(quarry, line)
+        if quarry and isinstance(event, Signal) and line.own:
+            self.readings += 1
+            quarry.read(
+                Reading(line.at_s, *line.own, event.level_db, event.offset_hz, line.own_altitude_m, line.own_age_s or 0)
+            )
+        elif quarry and isinstance(event, Bearing):
+            quarry.evidence.add_bearing(line.at_s, *event.own, event.true_deg)
+        elif quarry and isinstance(event, Message):
+            quarry.id = event.report.id or quarry.id
+            (self._placed.discard if event.report.lat is None else self._placed.add)(quarry)
+        return quarry
+
+    def transmitters(self) -> dict[str, list[Quarry]]:
+        """By name. Sweeps come before bare carriers, and the most heard first."""
+        groups = sorted(join(self._teams.values()), key=lambda g: (g[0].kind == "carrier", -sum(q.signals for q in g)))
+        named: dict[str, list[Quarry]] = {}
+        for group in groups:
+            nameless = f"{'CARRIER' if group[0].kind == 'carrier' else 'SWEEP'} #{group[0].first_track}"
+            first = next((quarry.id for quarry in group if quarry.id), nameless)
+            names = (first + f"/{twin}" * (twin > 1) for twin in range(1, len(groups) + 1))
+            named[next(name for name in names if name not in named)] = group
+        return named
+
+    def has_position(self, group: list[Quarry]) -> bool:
+        return any(quarry in self._placed for quarry in group)
+
+    def for_a_map(self) -> list[Area]:
+        """Only those that there are, and none for a beacon that has said where it is."""
+        areas = (area_of(name, group) for name, group in self.transmitters().items() if not self.has_position(group))
+        return [area for area in areas if area.circle]
+
+
+def area_of(name: str, group: list[Quarry]) -> Area:
+    has_moved = sum(quarry.evidence.changes for quarry in group) > 1
+    found = estimate([quarry.evidence.clues() for quarry in group]) if has_moved else None
+    return Area(
+        name, found and found.circle, bool(found and found.disagrees), next((q.id for q in group if q.id), None)
+    )

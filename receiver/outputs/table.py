@@ -1,0 +1,54 @@
+"""A search as CSV (RFC 4180), for a spreadsheet: a row for each thing that happened, by kind and then by time."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from hw.gps import grid
+from hw.host.errors import printable
+from receiver.outputs import wording
+from receiver.outputs.debrief import Debrief
+
+_REPORTED = ("status", "fix_age_s", "persons", "injured", "nature", "battery_percent", "identity", "text")
+COLUMNS = ("time", "team", "what", "name", "lat", "lon", "radius_m", "mgrs", "utm", "altitude_m", *_REPORTED)
+_FOREIGN = ("team", "name", "identity", "text")
+# A spreadsheet makes a formula, a number or a date of such a start. Where it splits at semicolons, each begins a cell.
+_TAKEN_FOR_MORE = re.compile(
+    r"""^(?=\s*[-=+@\d.,($€£#'"＝＋－＠]|(?:true|false)\s*$)|(?<=[;,])(?=[\s"]*[-=+@＝＋－＠])""", re.I
+)
+
+
+def table(debrief: Debrief, notation: str) -> Iterator[str]:
+    """It has columns for all notations."""
+    writer = csv.DictWriter(buffer := io.StringIO(), COLUMNS)
+    yield "\ufeff" + ",".join(COLUMNS) + "\r\n"  # Excel needs that mark to read UTF-8
+    for row in _rows(debrief):
+        if row.get("lat") is not None:
+            lat, lon = row["lat"], row["lon"]
+            row |= {"lat": f"{lat:.6f}", "lon": f"{lon:.6f}", "mgrs": grid.mgrs(lat, lon), "utm": grid.utm(lat, lon)}
+        row |= {name: _TAKEN_FOR_MORE.sub("'", printable(str(row[name]))) for name in _FOREIGN if row.get(name)}
+        writer.writerow(row | {"time": row.get("time") and wording.utc(row["time"])})
+        yield buffer.getvalue()
+        buffer.truncate(buffer.seek(0))
+
+
+def _rows(debrief: Debrief) -> Iterator[dict[str, Any]]:
+    for mark in debrief.marks():
+        yield {"time": mark.utc_s, "team": mark.team, "what": mark.what, "name": mark.name}
+    for area in debrief.areas:
+        if area.circle:
+            yield {
+                "what": "ESTIMATE",
+                "name": area.name,
+                **dict(zip(("lat", "lon", "radius_m"), area.circle, strict=True)),
+            }
+    for change in debrief.trails.changes():
+        fields = {name: getattr(change.report, name) for name in ("lat", "lon", "altitude_m", *_REPORTED)}
+        name = wording.name(change.report, change.twin)
+        yield {"time": change.utc_s, "team": debrief.teams[change.log], "what": "message", "name": name, **fields}
+    for log, team in debrief.walkers():
+        for step in debrief.tracks.steps(log):
+            place = {"lat": step.lat, "lon": step.lon, "altitude_m": step.altitude_m}
+            yield {"time": step.utc_s, "team": team, "what": "team track", **place}

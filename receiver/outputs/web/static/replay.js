@@ -1,0 +1,115 @@
+// The page for logs: the same cards and map, as they stood at the time on the slider.
+
+import { $, element, offerNight, pressed, setText } from "./dom.js";
+import { showCards } from "./cards.js";
+import { point, showMap } from "./map.js";
+
+const PLAY_S = 60, STEP_MS = 100; // the whole search plays in a minute
+const HEARD_S = 6; // a log has a signal every 5 s
+const SIGNS = { "first heard": "○", "first decoded": "◆" };
+
+const timeline = await (await fetch("timeline")).json();
+const slider = $("#time input");
+const teams = timeline.teams.map(({ name, track }) => ({
+  name,
+  track: track.map(([t, line, lat, lon, levels]) => point(lat, lon, { t, line, levels })),
+}));
+const trails = new Map();
+for (const { t, trail, place } of timeline.transmitters.flatMap(({ messages }) => messages)) {
+  if (!trails.has(trail)) trails.set(trail, []);
+  if (place) trails.get(trail).push(point(place.lat, place.lon, { t, line: trail }));
+}
+const estimates = timeline.transmitters.filter((one) => one.estimate).map((one) => one.estimate);
+const all = [teams.map(({ track }) => track), [...trails.values()]].flat(2);
+const frame = [
+  ...all.filter((_, at) => at % Math.ceil(all.length / 500) === 0),
+  ...[...trails.values()].flatMap((trail) => trail.slice(-1)),
+  ...estimates.map(({ lat, lon }) => point(lat, lon)),
+];
+let chosen = null, playedS = 0;
+
+function clock(t, withDate = false) {
+  const text = new Date(1000 * ((timeline.start_utc_s ?? 0) + t)).toISOString();
+  if (timeline.start_utc_s === null) return text.slice(11, 19);
+  return withDate ? `${text.slice(0, 10)} ${text.slice(11, 19)} UTC` : text.slice(11, 19);
+}
+
+const until = (rows, t) => rows.filter((row) => row.t <= t);
+
+/** Null until it has been heard. Its estimate rests on the whole of the logs, so it shows only at their end. */
+function contactAt({ name, spans, messages, estimate }, t) {
+  const told = until(messages, t), last = told.at(-1);
+  const heardT = spans.reduce(
+    (latest, [begin, end]) => begin > t ? latest : Math.max(latest, Math.min(end, t)),
+    last?.t ?? -Infinity,
+  );
+  if (heardT === -Infinity) return null;
+  const located = told.reverse().find((one) => one.place && one.trail === last.trail);
+  const nameless = { word: "SWEEP", meaning: "no data decoded", rank: 1, people: [], text: "", details: [] };
+  return {
+    ...last ?? nameless,
+    number: name,
+    numbers: [name],
+    name: name.replace("SWEEP ", ""),
+    is_chosen: name === chosen,
+    heard_s: t - heardT < HEARD_S ? 0 : t - heardT,
+    place: located?.place,
+    fix_age_s: (located?.fix_age_s ?? null) === null ? null : located.fix_age_s + t - located.t,
+    estimate: t >= timeline.length_s ? estimate : null,
+    level_db: null,
+    reception: [],
+  };
+}
+
+function choose(name) {
+  chosen = name;
+  show();
+}
+
+function show() {
+  const t = Number(slider.value);
+  const contacts = timeline.transmitters.map((one) => contactAt(one, t)).filter(Boolean)
+    .sort((a, b) => b.is_chosen - a.is_chosen || a.rank - b.rank);
+  setText($("#link"), `REPLAY ${clock(t, true)}`);
+  slider.setAttribute("aria-valuetext", clock(t));
+  showCards({ contacts }, 0, false, choose);
+  const then = teams.map(({ name, track }) => ({ name, track: until(track, t) })).map((team) => ({
+    ...team,
+    own: team.track.at(-1),
+  }));
+  showMap(
+    { contacts, teams: then, trails: new Map([...trails].map(([name, trail]) => [name, until(trail, t)])), frame },
+    0,
+    false,
+    choose,
+  );
+  timeline.marks.forEach((mark, at) => $("#marks").children[at].classList.toggle("later", mark.t > t));
+}
+
+function go(t) {
+  slider.value = Math.ceil(playedS = t);
+  show();
+}
+
+for (const mark of timeline.marks) {
+  const button = element("button", `${SIGNS[mark.what]} ${clock(mark.t)} ${mark.name} ${mark.what} by ${mark.team}`);
+  const tick = element("span", SIGNS[mark.what]);
+  button.onclick = () => go(mark.t);
+  tick.style.left = `${100 * mark.t / timeline.length_s}%`;
+  $("#marks").append(element("li", button));
+  $("#ticks").append(tick);
+}
+document.body.className = "replay";
+setText($("#nothing"), "Nothing heard yet.");
+$("#time").hidden = $("#play").hidden = false;
+slider.max = Math.ceil(timeline.length_s);
+slider.oninput = () => go(Number(slider.value));
+$("#play").onclick = () => pressed($("#play")) && playedS >= timeline.length_s && go(0);
+$("#notation").addEventListener("click", show);
+offerNight(show);
+setInterval(() => {
+  if ($("#play").getAttribute("aria-pressed") !== "true") return;
+  go(playedS + timeline.length_s * STEP_MS / 1000 / PLAY_S);
+  if (playedS >= timeline.length_s) pressed($("#play"), false);
+}, STEP_MS);
+go(timeline.length_s);

@@ -1,0 +1,203 @@
+"""How well a transmitter at each of many places explains the clues: their log-likelihood, by [place].
+
+A place is metres east and north on a `Plane`, and how far it lies below the searcher. If it moves, that is where
+it is now, and its velocity east and north follows.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from receiver.search.locating.evidence import Clues, apart_m, axes
+
+# Strength. The size of the errors is found from the levels themselves: the figures in dB give their proportions.
+EXPONENTS = {1.5: 1.0, 1.9: 2, 2.3: 3, 2.7: 3, 3.1: 3, 3.5: 3, 4.0: 2, 4.5: 1, 5.0: 1}  # each with its odds
+FADING_DB, NEAR_DB, NEAR_M = 4.0, 4.0, 60.0  # in one reading; and shadowing, with the distance over which it changes
+FAR_DBS, FAR_M = (2.0, 3.0, 4.5), 400.0
+SESSION_DB = 4.0  # by which a receiver's constant differs from day to day
+CHANGED_ODDS, CHANGED_DB, CREEP_DB2_S = 0.1, 15.0, 0.01  # or it changes much more, and also steps and creeps
+FLAT_DB = 3.0  # levels that vary no more may be held by a radio's AGC
+FLOOR_DB, FLOOR_SHARE = 3.0, 0.3  # so many readings so near to the weakest are the noise floor
+LEAST_LEVEL_SCALE = 0.5
+LEVEL_TRUST = 0.55  # real ground is less even than any such model. Empirical: locating
+# Doppler.
+SIGNS = {1.0: 0.7, -1.0: 0.3}  # I and Q may be swapped. So likely a swap is never left out of a 90 % area
+WANDERS_HZ = np.geomspace(0.03, 30, 13).tolist()  # in a second
+NOISE_HZ, LAG_S = 0.2, 0.5
+ASKEW = (
+    (0.5, 120.0),
+    (5.0, 120.0),
+    (20.0, 120.0),
+    (20.0, 30.0),
+)  # degrees off the straight line, and over what distance
+LEAST_SHIFT_SCALE = 0.3
+_LIGHT_M_S, _CHANNEL_HZ = 299_792_458, 121.5e6
+# Bearings.
+BEARING_DEG, WRONG_SHARE, SAME_SPOT_M = 13.0, 0.08, 50.0
+_PRIOR_ROWS = 4  # the scale of the errors is taken to be 1 with the weight of so many rows
+_LEAST_ROWS, _BATCH = 3, 256
+_FREE = 100.0  # the standard deviation of a constant that is not known
+
+
+class Plane:
+    """Tangent to the earth amid the clues. `altitude_m` is the searchers' mean, if they fly."""
+
+    def __init__(self, xyz: np.ndarray, altitude_m: float | None, now_s: float) -> None:
+        x, y, z = xyz.mean(axis=0)
+        self.lat, self.lon = math.degrees(math.atan2(z, math.hypot(x, y))), math.degrees(math.atan2(y, x))
+        self._axes, self._altitude_m, self._now_s = axes(self.lat, self.lon), altitude_m, now_s
+
+    def flat(self, xyz: np.ndarray) -> np.ndarray:
+        """For points and for directions."""
+        return xyz @ self._axes[:2].T
+
+    def points(self, rows: np.ndarray) -> np.ndarray:
+        """By [row, axis]: east, north, depth, and time until now."""
+        above_m = np.nan_to_num(rows["altitude_m"] - (math.nan if self._altitude_m is None else self._altitude_m))
+        return np.column_stack([self.flat(rows["xyz"]), -above_m, self._now_s - rows["at_s"]])
+
+
+def log_sum(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    """log Σ exp."""
+    top = values.max(axis=axis, keepdims=True)
+    return np.log(np.exp(values - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+class _Regression:
+    """data = k · prediction + errors, with the covariance s² · (base + w² · extra). It sums over k and w, and fits s.
+
+    `base` and `extra` are diagonalised together, so that one product of matrices serves every k and w.
+    """
+
+    def __init__(
+        self, data: np.ndarray, base: np.ndarray, extra: np.ndarray, weights: Sequence[float], least_scale: float
+    ) -> None:
+        root = np.linalg.cholesky(base)
+        whiten = np.linalg.inv(root)
+        values, vectors = np.linalg.eigh(whiten @ extra @ whiten.T)
+        variances = 1 + np.outer(values.clip(0), np.square(weights))  # [row, w]
+        rotation = whiten.T @ vectors
+        self._data, self._rotation = data @ rotation, rotation.astype(np.float32)
+        self._precisions, self._least = 1 / variances, least_scale**2
+        self._constant = -np.log(np.diag(root)).sum() - np.log(variances).sum(axis=0) / 2 - math.log(len(weights))
+
+    def __call__(self, predictions: np.ndarray, factors: dict[float, float]) -> np.ndarray:
+        """`predictions` are by [place, row]. `factors` has the odds of each k."""
+        rotated = (predictions @ self._rotation).astype(np.float64)
+        k, odds = np.array(list(factors))[:, None, None], np.array(list(factors.values()))[:, None, None]
+        cross, own = rotated @ (self._data[:, None] * self._precisions), np.square(rotated) @ self._precisions
+        squares = np.square(self._data) @ self._precisions - 2 * k * cross + k**2 * own + _PRIOR_ROWS  # [k, place, w]
+        rows = len(self._data) + _PRIOR_ROWS
+        variance = np.maximum(squares / rows, self._least)
+        fits = -(rows * np.log(variance) + squares / variance - _PRIOR_ROWS) / 2
+        return log_sum(fits + self._constant + np.log(odds / odds.sum()), (0, 2))
+
+
+def _toward(places: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The way from each point to each place as it was then: east, north and length, by [place, point]."""
+    places, points = places.astype(np.float32), points.astype(np.float32)
+    east, north, down = (places[:, axis, None] - points[:, axis] for axis in range(3))
+    if places.shape[1] > 3:
+        east, north = east - places[:, 3:4] * points[:, 3], north - places[:, 4:5] * points[:, 3]
+    return east, north, np.sqrt(east * east + north * north + down * down + 1)
+
+
+class Likelihood:
+    """Of all that several receivers have gathered. Each has its own constant and its own crystal."""
+
+    def __init__(self, teams: Sequence[Clues], plane: Plane) -> None:
+        self._models: list[Callable[[np.ndarray], np.ndarray]] = []
+        for team in teams:
+            self._models += [Strength(team.places, plane)] if len(team.places) >= _LEAST_ROWS else []
+            self._models += [Doppler(team.shifts, plane, team.frequency_hz)] if len(team.shifts) >= _LEAST_ROWS else []
+            self._models += [Bearings(team.bearings, plane)] if len(team.bearings) else []
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        batches = np.array_split(places, -(-len(places) // _BATCH))
+        return np.concatenate([sum((fit(batch) for fit in self._models), np.zeros(len(batch))) for batch in batches])
+
+
+class Strength:
+    """level = constant − 10·n·log10(distance) + shadowing, which is a Gaussian process over the map."""
+
+    def __init__(self, rows: np.ndarray, plane: Plane) -> None:
+        self._points, levels = plane.points(rows), rows["level_db"] - rows["level_db"].mean()
+        self._floored = _count_floored(rows)
+        self._exponents = EXPONENTS | {0.0: math.exp(-min(levels.var() / FLAT_DB**2, 100))}
+        distances_m, same = apart_m(self._points[:, :3]), rows["session"][:, None] == rows["session"]
+        base = np.diag(FADING_DB**2 / rows["count"] + 1) + NEAR_DB**2 * np.exp(-distances_m / NEAR_M) + _FREE**2
+        walked_db2 = rows["steps_db2"] + CREEP_DB2_S * (rows["at_s"] - np.where(same, rows["at_s"], np.inf).min(axis=1))
+        self._steady, self._changed = (
+            _Regression(levels, base + gain * same, np.exp(-distances_m / FAR_M), FAR_DBS, LEAST_LEVEL_SCALE)
+            for gain in (SESSION_DB**2, CHANGED_DB**2 + np.minimum.outer(walked_db2, walked_db2))
+        )
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        gains = -10 * np.log10(_toward(places, self._points)[2])
+        if self._floored:  # the furthest are all alike
+            gains = np.logaddexp(gains, np.sort(gains, axis=1)[:, self._floored - 1, None])
+        gains -= gains.mean(axis=1, keepdims=True)
+        steady, changed = self._steady(gains, self._exponents), self._changed(gains, self._exponents)
+        return LEVEL_TRUST * np.logaddexp(steady, changed + math.log(CHANGED_ODDS))
+
+
+def _count_floored(rows: np.ndarray) -> int:
+    """Some receivers do not take their noise off a level. The weak levels then pile up on it."""
+    floored = 0
+    for session in set(rows["session"].tolist()):
+        own = rows[rows["session"] == session]
+        is_low = own["level_db"] < np.sort(own["level_db"])[len(own) // 10] + FLOOR_DB
+        floored += int(is_low.sum()) * bool(np.average(is_low, weights=own["count"]) > FLOOR_SHARE)
+    return floored
+
+
+class Doppler:
+    """frequency = crystal ± velocity · direction / wavelength. The crystal drifts, and wanders as a random walk."""
+
+    def __init__(self, rows: np.ndarray, plane: Plane, frequency_hz: float | None) -> None:
+        hz_per_m_s = (frequency_hz or _CHANNEL_HZ) / _LIGHT_M_S
+        self._factors = SIGNS if frequency_hz else SIGNS | {2 * sign: odds / 4 for sign, odds in SIGNS.items()}
+        self._points, self._velocities, self._hz_per_m_s = plane.points(rows), plane.flat(rows["velocity"]), hz_per_m_s
+        same, distances_m = rows["session"][:, None] == rows["session"], apart_m(self._points[:, :3])
+        first = same.argmax(axis=1)
+        t_s = rows["at_s"] - rows["at_s"][first] + rows["span_s"][first]
+        crystal = (_FREE**2 + np.outer(t_s, t_s)) * same  # its offset, and a drift of about 1 Hz/s
+        wander = np.minimum.outer(t_s, t_s) * same - np.diag(rows["span_s"] / 6)  # a mean over a span varies less
+        noise = np.diag(NOISE_HZ**2 / rows["count"] + np.square(rows["rough_m_s"] * hz_per_m_s))
+        # The GPS may lead or lag, and the wave may come askew. Both errors are averaged over all directions.
+        turns = plane.flat(rows["acceleration"]) * hz_per_m_s
+        base = crystal + noise + LAG_S**2 / 2 * (turns @ turns.T) * np.exp(-distances_m / 2000)
+        across = self._velocities @ self._velocities.T * hz_per_m_s**2 / 2
+        self._fits = [
+            _Regression(
+                rows["hz"] - rows["hz"][first],
+                base + math.radians(degrees) ** 2 * across * np.exp(-distances_m / metres),
+                wander,
+                WANDERS_HZ,
+                LEAST_SHIFT_SCALE,
+            )
+            for degrees, metres in ASKEW
+        ]
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        east, north, lengths = _toward(places, self._points)
+        own = places[:, None, 3:] if places.shape[1] > 3 else 0
+        closing = ((self._velocities - own) * self._hz_per_m_s).astype(np.float32)
+        shifts = (east * closing[..., 0] + north * closing[..., 1]) / lengths
+        return log_sum(np.array([fit(shifts, self._factors) for fit in self._fits]), 0) - math.log(len(self._fits))
+
+
+class Bearings:
+    """Each has a von Mises error, or is a reflection and says nothing. Those from one spot count as one."""
+
+    def __init__(self, rows: np.ndarray, plane: Plane) -> None:
+        self._points, self._directions = plane.points(rows), plane.flat(rows["direction"])
+        self._weights = 1 / (apart_m(self._points[:, :2]) < SAME_SPOT_M).sum(axis=1)
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        east, north, _ = _toward(places, self._points)
+        cosines = (east * self._directions[:, 0] + north * self._directions[:, 1]) / (np.hypot(east, north) + 1e-3)
+        sharpness = math.radians(BEARING_DEG) ** -2
+        right = np.exp(sharpness * (cosines - 1)) * math.sqrt(2 * math.pi * sharpness)
+        return np.log((1 - WRONG_SHARE) * right + WRONG_SHARE) @ self._weights
