@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 
 from beacon.air.frame import frame_sweeps
 from beacon.air.limits import breaches
@@ -13,7 +14,7 @@ from beacon.air.transmitter import CYCLE_FRAMES, Transmitter, raw_sweeps
 from beacon.air.waveform import Modulator
 from beacon.cli.inputs import hz
 from beacon.service.bitfile import read_bits
-from hw.gps.coordinates import parse_latitude, parse_longitude
+from hw.gps.coordinates import parse_latitude, parse_longitude, parse_position
 from hw.gps.nmea import last_fix
 from hw.host.errors import InputError, from_user, warn
 from hw.host.textfile import read_text
@@ -21,10 +22,11 @@ from hw.samples.writer import FORMATS, SampleWriter, kind_of
 
 MAX_SECONDS = 7 * 86_400
 _BLOCK = 1 << 16
-_MESSAGE_FLAGS = ("id", "status", "lat", "lon", "nmea", "persons", "injured", "nature", "text", "identity")
+_MESSAGE_FLAGS = ("id", "status", "lat", "lon", "position", "nmea", "persons", "injured", "nature", "text", "identity")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or '--position -33.9,18.4' is taken for two flags
     add = parser.add_argument
     add("out", metavar="OUT", help="a .wav (audio), .cf32, .cs16, .cs8, .cu8 or .sigmf-meta file, or - for a pipe")
     add("--seconds", type=float, metavar="S", help="default: long enough to send everything once")
@@ -38,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--status", choices=[status.value for status in Status], help="default: distress")
     add("--lat", metavar="DEG")
     add("--lon", metavar="DEG")
+    add("--position", nargs="+", metavar="WORD", help="or both at once, also as UTM or MGRS")
     add("--nmea", metavar="FILE", help="take the position from this GPS log's last valid fix")
     add("--persons", type=int, metavar="N")
     add("--injured", type=int, metavar="N")
@@ -71,15 +74,17 @@ def _raw(args: argparse.Namespace, profile: Profile) -> tuple[Modulator, float]:
 
 
 def _framed(args: argparse.Namespace, profile: Profile) -> tuple[Transmitter, float]:
-    if args.nmea is not None and (args.lat is not None or args.lon is not None):
-        raise InputError("--nmea and --lat/--lon both give the position: leave one of them out")
+    given = [f"--{flag}" for flag in ("nmea", "position") if getattr(args, flag) is not None]
+    if len(given := given + ["--lat/--lon"] * (args.lat is not None or args.lon is not None)) > 1:
+        raise InputError(f"{given[0]} and {given[1]} both give the position: leave one of them out")
+    lat, lon = parse_position(" ".join(args.position)) if args.position else (None, None)
     if (fix := None if args.nmea is None else last_fix(args.nmea)) is None and args.nmea is not None:
         warn(f"warning: {args.nmea} holds no valid fix, so no position is sent")
     report = Report(
         id=args.id,
         status=Status(args.status or Status.DISTRESS),
-        lat=fix.lat if fix else None if args.lat is None else parse_latitude(args.lat),
-        lon=fix.lon if fix else None if args.lon is None else parse_longitude(args.lon),
+        lat=fix.lat if fix else lat if args.lat is None else parse_latitude(args.lat),
+        lon=fix.lon if fix else lon if args.lon is None else parse_longitude(args.lon),
         fix_age_s=None if fix else 0,  # a log does not say how long ago it ended
         altitude_m=fix.altitude_m if fix else None,
         persons=args.persons,

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
         signal.signal(number, signal.SIG_IGN)
     with relayed_stderr():
         service.run()
-        if service.beacon.machine.phase is Phase.ACTIVE:
+        if service.beacon.machine.phase in (Phase.ACTIVE, Phase.WAITING):
             warn("stopped while active: it will resume when it is started again; to end the alert, start it and CANCEL")
     if service.radio.unmuted:
         raise DeviceError(

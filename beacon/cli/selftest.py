@@ -88,6 +88,8 @@ def _state(config: Config) -> str:
     folder = next(path for path in (config.state_dir, *config.state_dir.parents) if os.path.exists(path))
     if not folder.is_dir() or not os.access(folder, os.W_OK) or not os.statvfs(folder).f_bfree:
         raise DeviceError(f"{folder} cannot be written: free some space, or run this as the service's user")
+    if beacon.machine.phase is Phase.WAITING:
+        return f"WAITING: the service will transmit in {beacon.exercise_status().get('starts_in_s', 0)} s"
     return "ACTIVE: the service will transmit as soon as it starts" if beacon.machine.phase is Phase.ACTIVE else "idle"
 
 

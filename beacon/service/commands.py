@@ -33,7 +33,7 @@ VERBS: dict[str, Callable[[str], Any] | None] = {
     "INJURED": _count,
     "NATURE": parse_nature,
     "TEXT": lambda text: Report(text=text).text,
-    "POSITION": parse_position,
+    "POSITION": lambda text: None if text.lower() == "unknown" else parse_position(text),
 }
 
 

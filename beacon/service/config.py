@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,11 @@ _KEYS: dict[str, dict[str, tuple[Any, ...]]] = {
     "console": {"port": (str, "/dev/ttyUSB0"), "baud": _BAUD},
     "buttons": {"distress": _PIN, "persons": _PIN, "nature": _PIN},
     "indicators": {"led": _PIN, "buzzer": _PIN},
+    "exercise": {
+        "delay_s": (float, 0, 2_592_000, "seconds"),
+        "duration_s": (float, 1, 2_592_000, "seconds"),
+        "hide_position": (bool,),
+    },
 }
 
 
@@ -56,6 +61,7 @@ class Config:
     console: dict[str, Any]
     buttons: dict[str, int]
     indicators: dict[str, int]
+    exercise: dict[str, Any] = field(default_factory=dict)
 
     def resolve(self, path: str) -> Path:
         """Paths start at the config's own folder."""
@@ -141,7 +147,7 @@ def load_config(path: str | Path) -> Config:
             table[name] = {key: _value(name, key, value) for key, value in section.items()}
         config = Config(Path(path), **{name: table.get(name, {}) for name in _KEYS})
         _check_devices(config, set(table))
-        _check_frequency(config)
+        _check_frequency(config, "exercise" in table)
     return config
 
 
@@ -199,11 +205,16 @@ def _check_devices(config: Config, sections: set[str]) -> None:
             raise ValueError(f"{users[pin]} and {name} are both on pin {pin}: give each a pin of its own")
 
 
-def _check_frequency(config: Config) -> None:
+def _check_frequency(config: Config, is_exercise: bool) -> None:
     name = f"[radio] frequency_hz = {round(config.frequency_hz):_}"
     if any(SATELLITE_HZ[0] <= hz <= SATELLITE_HZ[1] for hz in (config.frequency_hz, config.lo_hz)):
         raise ValueError(
             f"{name} is within 25 kHz of the satellites' band, 406.0 to 406.1 MHz, which is never allowed: use another"
+        )
+    if config.distress and is_exercise:
+        raise ValueError(
+            f"[exercise] is refused on a distress frequency, where no timer may end an alert: remove that section, or "
+            f"put a training channel in place of {name}"
         )
     if config.distress and not config.radio.get("allow_distress_frequency"):
         raise ValueError(

@@ -1,5 +1,6 @@
 """What the beacon knows and decides: commands and buttons change it, and a report comes out."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from beacon.service.commands import Command
 from beacon.service.config import Config
 from beacon.service.machine import Action, Button, Event, Machine, Phase
 from beacon.service.position import FRESH_S, MOVED_M, Tracker, apart_m
+from beacon.service.schedule import Schedule
 from beacon.service.store import OVERDUE_S, Ration, State, Store
 
 REFRESH_S = 900  # while active, the saved fix's time is at most this much out of date
@@ -22,6 +24,7 @@ class Beacon:
         self._identity, self._store, self.clock = identity, store, clock
         self._status = Status.DISTRESS if config.distress else Status.TEST
         self._real, self._dry_run = config.distress and not config.file, config.dry_run
+        self._exercise, self.is_hidden = config.exercise, bool(config.exercise.get("hide_position"))
         self.fault: str | None = None
         self.battery_percent: int | None = None
         self._saved: State | None = None  # while the file is corrupt
@@ -29,19 +32,24 @@ class Beacon:
             self._saved = self._state = store.load()
         except ValueError as error:
             self._state, self.fault = State(), str(error)
-        self.was_on_air = self._state.active or self._state.since is not None  # when the service last stopped
-        if self._state.active and self._real and not self._state.real:
-            self._state = replace(self._state, active=False)
+        resumed = self._state
+        self.was_on_air = (resumed.active and not resumed.schedule) or resumed.since is not None  # when it last stopped
+        if resumed.active and ((self._real and not resumed.real) or (config.distress and resumed.schedule)):
+            self._act([Action.REVOKE])
             self.fault = "an exercise was left active, and is not resumed on a distress frequency: ACTIVATE or CANCEL"
         if self._state.active and _REALNESS[self._dry_run] > _REALNESS.get(self._state.dry_run, 0):
-            self._state = replace(self._state, active=False)
+            self._act([Action.REVOKE])
             self.fault = "a dry run was left active, and is not resumed on a radio: ACTIVATE or CANCEL"
         if not self._state.active:  # it may have been ending when the service stopped
             self._act([Action.FORGET])
         self._ration = Ration()
         self._buttons = {"persons": Button(), "nature": Button()}
-        self.machine = Machine(self._state.active)
+        timed = bool(self._exercise.get("delay_s") or self._exercise.get("duration_s"))
+        if timed and self._state.active and not (self._state.schedule or self._state.real):  # its config is new
+            self._state = replace(self._state, schedule=self._new_schedule(0))
+        self.machine = Machine(self._state.active, waits=self._state.schedule is not None, timed=timed)
         self.tracker = Tracker(self._state.position)
+        self._keep_schedule(time.monotonic())
 
     @property
     def busy(self) -> bool:
@@ -49,8 +57,21 @@ class Beacon:
         buttons = (self.machine.button, *self._buttons.values())
         return self.machine.phase is Phase.COUNTDOWN or any(button.busy for button in buttons)
 
-    def report(self) -> Report:
-        state, position = self._state, self.tracker.position
+    @property
+    def is_exercise(self) -> bool:
+        return any(self._exercise.values()) or self._state.schedule is not None
+
+    def exercise_status(self) -> dict[str, object]:
+        """What is left of its times, or else what they will be."""
+        hidden: dict[str, object] = {"hide_position": "true"} if self.is_hidden else {}
+        if (plan := self._state.schedule) is None:
+            times_s = {name: self._exercise.get(name, 0) for name in ("delay_s", "duration_s")}
+        else:
+            times_s = {"starts_in_s": plan.starts_in_s(self.clock), "ends_in_s": plan.ends_in_s(self.clock)}
+        return {**{name: math.ceil(seconds) for name, seconds in times_s.items() if 0 < seconds < math.inf}, **hidden}
+
+    def report(self, *, for_the_air: bool = True) -> Report:
+        state, position = self._state, None if self.is_hidden and for_the_air else self.tracker.position
         return replace(
             self._identity,
             status=Status.CANCELLED if self.machine.phase is Phase.CANCELLING else self._status,
@@ -69,9 +90,13 @@ class Beacon:
     def obey(self, command: Command) -> None:
         if command.verb in ("ACTIVATE", "CANCEL"):
             self._act(self.machine.handle(Event[command.verb], time.monotonic()))
+            self._keep_schedule(time.monotonic())
             self.fault = None
         elif command.verb == "POSITION":
-            self.tracker.type(command.value[0], command.value[1], self.clock.now())
+            if command.value:
+                self.tracker.type(command.value[0], command.value[1], self.clock.now())
+            else:
+                self.tracker.clear()
             self._state = replace(self._state, position=self.tracker.position)
         elif command.verb != "STATUS":
             self._state = replace(self._state, **{command.verb.lower(): command.value})
@@ -92,6 +117,7 @@ class Beacon:
 
     def tick(self, now: float) -> None:
         self._act(self.machine.tick(now))
+        self._keep_schedule(now)
         self.tracker.tick(self.clock.boot_s())
         if self._position_is_news() and self._ration.take(now):
             self._state = replace(self._state, position=self.tracker.position)
@@ -112,13 +138,28 @@ class Beacon:
         stale = saved.at.boot != position.at.boot or position.at.boot_s - saved.at.boot_s > REFRESH_S
         return lost or apart_m(saved, position) > MOVED_M or (stale and self._state.active)
 
+    def _new_schedule(self, delay_s: float) -> Schedule:
+        now, duration_s = self.clock.now(), self._exercise.get("duration_s")
+        return Schedule(delay_s, duration_s and delay_s + duration_s, now, now)
+
+    def _keep_schedule(self, now: float) -> None:
+        if plan := self._state.schedule:
+            self._state = replace(self._state, schedule=plan.up_to_date(self.clock))
+            if plan.ends_in_s(self.clock) <= 0:
+                self._act(self.machine.handle(Event.END_TIME, now))
+            elif plan.starts_in_s(self.clock) <= 0 or self._state.since:
+                self._act(self.machine.handle(Event.START_TIME, now))
+
     def _act(self, actions: list[Action]) -> None:
         for action in actions:
-            if action is Action.START:
-                self.fault = None
-                since = self.clock.now()
-                self._state = replace(self._state, active=True, real=self._real, dry_run=self._dry_run, since=since)
+            state = self._state
+            if action is Action.SCHEDULE:
+                self.fault, plan = None, self._new_schedule(self._exercise.get("delay_s", 0))
+                self._state = replace(state, active=True, real=False, dry_run=self._dry_run, since=None, schedule=plan)
+            elif action is Action.START:
+                self.fault, since = None, (state.schedule and state.since) or self.clock.now()
+                self._state = replace(state, active=True, real=self._real, dry_run=self._dry_run, since=since)
             elif action is Action.REVOKE:
-                self._state = replace(self._state, active=False)
+                self._state = replace(state, active=False, schedule=None)
             elif action is Action.FORGET and self._state.since:  # details given ahead of a distress stay
                 self._state = replace(self._state, since=None, injured=None, nature=None, text=None)

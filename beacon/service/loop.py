@@ -17,6 +17,7 @@ from beacon.service.machine import Phase
 from beacon.service.radio import Radio, Signal
 from beacon.service.store import Store
 from hw.battery import battery_percent
+from hw.gps import grid
 from hw.gps.receiver import BAUDS, Gps
 from hw.host.errors import DeviceError, printable
 from hw.host.systemd import notify
@@ -117,7 +118,9 @@ class Service:
         return {name: text for name, text in (faults | self._panel.faults | radio.amplifier.faults).items() if text}
 
     def status(self) -> str:
-        report = self.beacon.report()
+        report = self.beacon.report(for_the_air=False)
+        has_place = report.lat is not None and report.lon is not None
+        square = grid.mgrs(report.lat or 0, report.lon or 0) if has_place else None
         values = {
             "state": self.beacon.machine.phase,
             "radio": self._radio_state(),
@@ -128,6 +131,8 @@ class Service:
             "fix_age_s": None if report.fix_age_s is None else round(report.fix_age_s),
             **{name: getattr(report, name) for name in ("persons", "injured", "nature", "battery_percent")},
             "underflows": self.radio.underflows,
+            "mgrs": square and square.replace(" ", ""),
+            **self.beacon.exercise_status(),
             "text": json.dumps(report.text or "", ensure_ascii=False),
             **{f"fault_{name}": json.dumps(text, ensure_ascii=False) for name, text in self.faults().items()},
         }
@@ -178,8 +183,10 @@ class Service:
         machine, faults = self.beacon.machine, self.faults()
         has_fix = not self._gps or self.beacon.tracker.has_fix(self.beacon.clock.boot_s())
         on_air, let_go = not self.radio.fault, machine.button.would_cancel(now)
-        pattern = choose(machine.phase, on_air=on_air, has_fix=has_fix, fault=bool(faults), let_go=let_go)
-        for name, on in zip(("led", "buzzer"), self._indicator.levels(pattern, now), strict=True):
+        well = {"on_air": on_air, "has_fix": has_fix, "fault": bool(faults), "let_go": let_go}
+        pattern = choose(machine.phase, **well, is_exercise=self.beacon.is_exercise)
+        is_quiet = machine.phase is not Phase.IDLE and (self.beacon.is_hidden or machine.phase is Phase.WAITING)
+        for name, on in zip(("led", "buzzer"), self._indicator.levels(pattern, now, is_quiet), strict=True):
             self._panel.set(name, on)
         news = {f"{name} fault": text for name, text in faults.items()} | {"beacon": machine.phase.value}
         if news != self._logged:

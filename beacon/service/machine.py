@@ -13,6 +13,7 @@ CANCEL_HOLD_S = (5, 20)  # a button that comes free later than that was jammed
 class Phase(StrEnum):
     IDLE = auto()
     COUNTDOWN = auto()
+    WAITING = auto()
     ACTIVE = auto()
     CANCELLING = auto()
 
@@ -24,9 +25,12 @@ class Event(Enum):
     TIMEOUT = auto()
     ACTIVATE = auto()
     CANCEL = auto()
+    START_TIME = auto()  # these two come from the schedule of an exercise
+    END_TIME = auto()
 
 
 class Action(Enum):
+    SCHEDULE = auto()  # begin to time an exercise, and remember that
     START = auto()  # go on the air, and remember that
     REVOKE = auto()  # send "cancelled", and remember that the distress is over
     STOP = auto()  # go silent
@@ -45,6 +49,18 @@ TRANSITIONS: dict[tuple[Phase, Event], tuple[Phase, tuple[Action, ...]]] = {
     (Phase.CANCELLING, Event.TIMEOUT): (Phase.IDLE, (Action.STOP, Action.FORGET)),
     (Phase.CANCELLING, Event.HOLD): (Phase.COUNTDOWN, (Action.STOP,)),
     (Phase.CANCELLING, Event.ACTIVATE): (Phase.ACTIVE, (Action.START,)),
+    (Phase.WAITING, Event.START_TIME): (Phase.ACTIVE, (Action.START,)),
+    (Phase.WAITING, Event.RELEASE_AFTER_HOLD): (Phase.IDLE, (Action.REVOKE, Action.FORGET)),
+    (Phase.WAITING, Event.CANCEL): (Phase.IDLE, (Action.REVOKE, Action.FORGET)),
+    (Phase.WAITING, Event.END_TIME): (Phase.IDLE, (Action.REVOKE, Action.FORGET)),
+    (Phase.ACTIVE, Event.END_TIME): (Phase.CANCELLING, (Action.REVOKE,)),
+}
+# In a timed exercise, every activation leads to waiting instead.
+TIMED_TRANSITIONS = TRANSITIONS | {
+    (Phase.IDLE, Event.ACTIVATE): (Phase.WAITING, (Action.SCHEDULE,)),
+    (Phase.COUNTDOWN, Event.TIMEOUT): (Phase.WAITING, (Action.SCHEDULE,)),
+    (Phase.COUNTDOWN, Event.ACTIVATE): (Phase.WAITING, (Action.SCHEDULE,)),
+    (Phase.CANCELLING, Event.ACTIVATE): (Phase.WAITING, (Action.STOP, Action.SCHEDULE)),
 }
 TIMEOUTS_S = {Phase.COUNTDOWN: 5, Phase.CANCELLING: 14}  # 14 leaves a second to mute in
 
@@ -89,8 +105,10 @@ class Button:
 
 
 class Machine:
-    def __init__(self, active: bool = False) -> None:
-        self.phase = Phase.ACTIVE if active else Phase.IDLE
+    def __init__(self, active: bool = False, *, waits: bool = False, timed: bool = False) -> None:
+        """The first two are for what it resumes."""
+        self.phase = Phase.WAITING if waits else Phase.ACTIVE if active else Phase.IDLE
+        self._transitions = TIMED_TRANSITIONS if timed else TRANSITIONS
         self.button = Button()
         self.deadline_s = math.inf
 
@@ -103,9 +121,9 @@ class Machine:
         return self.handle(Event.TIMEOUT, now) if now >= self.deadline_s else []
 
     def handle(self, event: Event, now: float) -> list[Action]:
-        if (self.phase, event) not in TRANSITIONS:
+        if (self.phase, event) not in self._transitions:
             return []
-        self.phase, actions = TRANSITIONS[self.phase, event]
+        self.phase, actions = self._transitions[self.phase, event]
         self.deadline_s = now + TIMEOUTS_S.get(self.phase, math.inf)
-        self.button.spent |= event is not Event.TIMEOUT  # one press never makes two steps
+        self.button.spent |= event not in (Event.TIMEOUT, Event.START_TIME)  # one press never makes two steps
         return list(actions)

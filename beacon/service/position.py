@@ -53,6 +53,10 @@ class Tracker:
         if not self.has_fix(now.boot_s):
             self._held = None
 
+    def clear(self) -> None:
+        """Only what the GPS has given since the start stays."""
+        self.position, self._lone = self._held, None
+
     def update(self, fix: Fix, now: Moment) -> None:
         """A fix that is not live is better than none, undated. It counts in full once it has stayed alone."""
         if fix.live:

@@ -14,6 +14,7 @@ from typing import Any
 from beacon.air.report import Nature, Report
 from beacon.service.clock import Moment
 from beacon.service.position import Position
+from beacon.service.schedule import Schedule
 
 VERSION = 1
 RETRY_S = 2
@@ -25,7 +26,8 @@ _MAX_BYTES = 65_536
 class State:
     """`real` says that it was activated on a distress frequency, with a radio.
 
-    `dry_run` is "file" or "emulator" if it was activated with that in place of a radio.
+    `dry_run` is "file" or "emulator" if it was activated with that in place of a radio. An exercise with a
+    `schedule` is `active` while it waits, too.
     """
 
     active: bool = False
@@ -37,12 +39,11 @@ class State:
     nature: Nature | None = None
     text: str | None = None
     dry_run: str | None = None
+    schedule: Schedule | None = None
 
 
 def encode(state: State) -> bytes:
-    fields = asdict(state)
-    if not state.dry_run:
-        del fields["dry_run"]
+    fields = {name: value for name, value in asdict(state).items() if value or name not in ("dry_run", "schedule")}
     return json.dumps({"version": VERSION, "state": fields, "crc32": _crc(fields)}).encode() + b"\n"
 
 
@@ -61,6 +62,8 @@ def decode(data: bytes) -> State:
             "position": place and Position(**place | {"at": Moment(**place["at"])}),
             "nature": nature and Nature(nature),
         }
+        if plan := fields.get("schedule"):
+            fields["schedule"] = Schedule(**plan | {name: Moment(**plan[name]) for name in ("began", "noted")})
         state = State(**fields)
         Report(persons=state.persons, injured=state.injured, text=state.text)
         return state

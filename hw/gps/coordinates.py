@@ -19,7 +19,7 @@ def parse_position(text: str) -> tuple[float, float]:
         return place
     halves = _halves(_clean(text, pair=True))
     if len(halves) != 2:
-        raise ValueError(f"position {text!r} is not understood: {_EXAMPLE}, or 32U MV 56975 29049")
+        raise ValueError(f"position {text!r} is not understood: {_EXAMPLE}, or 32U MV 56978 28949")
     if re.search("[EW]", halves[0]):
         halves.reverse()
     return parse_latitude(halves[0]), parse_longitude(halves[1])

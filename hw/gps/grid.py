@@ -24,7 +24,7 @@ _LABEL = r"\b(?:MGRS|USNG|UTM(?:REF)?|ZONE|GRID|WGS ?84|NAD ?83)(?![A-Z])"
 _MGRS = re.compile(r"(?:(\d\d?) ?([A-Z]) ?)?([A-Z]{2,3}) ?(\d+)(?: (\d+))?", re.ASCII)
 _METRES = r"([EN]?) ?(\d{6,8}(?:\.\d*)?) ?M? ?([EN]?)"
 _UTM = re.compile(rf"(\d\d?) ?(NORTH|SOUTH|[A-Z]|) ?{_METRES} {_METRES}", re.ASCII)
-_EXAMPLE = "write it like 32U MV 56975 29049 or 32U 456975 5429049"
+_EXAMPLE = "write it like 32U MV 56978 28949 or 32U 456978 5428949"
 
 
 def utm(lat: float, lon: float) -> str | None:

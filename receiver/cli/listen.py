@@ -25,12 +25,13 @@ from hw.host.systemd import notify
 from hw.samples.reader import Samples
 from hw.samples.stream import Block, Source
 from receiver.cli.feeding import in_instants, in_real_time
-from receiver.cli.own_position import FixSource, add_coordinates_argument
+from receiver.cli.positions import add_coordinates_argument
 from receiver.cli.wiring import open_outputs
 from receiver.frontend.carrier_search import SPAN_HZ
 from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
 from receiver.monitor import Monitor
 from receiver.outputs.fanout import Fanout
+from receiver.outputs.own_gps import FixSource
 from receiver.pace import Pace
 from receiver.pipeline import Listener, PacedReceiver
 from receiver.search.scene import Scene

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from hw.host.errors import InputError, warn
-from receiver.cli.own_position import add_coordinates_argument
+from receiver.cli.positions import add_coordinates_argument
 from receiver.outputs.logbook import ALWAYS, Line, read_logs
 
 

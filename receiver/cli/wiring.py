@@ -7,10 +7,11 @@ from typing import TextIO
 
 from hw.host.errors import InputError, from_user, printable, warn
 from hw.samples.stream import Source
-from receiver.cli.own_position import FixSource, OwnGps, typed_position
+from receiver.cli.positions import typed_position
 from receiver.outputs import wording
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.lines import Lines, Progress, progress
+from receiver.outputs.own_gps import FixSource, OwnGps
 from receiver.search.findings import parse_variation
 
 

@@ -11,7 +11,7 @@ from multiprocessing.pool import Pool
 import numpy as np
 
 from receiver.lab import bench_cases as cases
-from receiver.lab import bench_page, bench_speed, dirt, peers
+from receiver.lab import bench_locating, bench_page, bench_speed, dirt, peers
 
 Rows = Iterator[tuple[str, str]]
 Curve = dict[float, float]
@@ -113,6 +113,10 @@ def page(pool: Pool, args: argparse.Namespace) -> Rows:
     return bench_page.measure()
 
 
+def locating(pool: Pool, args: argparse.Namespace) -> Rows:
+    return bench_locating.measure(pool, args.clips // 2)
+
+
 def _plot(curves: dict[str, Curve], path: str) -> None:
     from matplotlib.figure import Figure
 
@@ -129,7 +133,7 @@ def _plot(curves: dict[str, Curve], path: str) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (sensitivity, field, dirty, speed, page, soak)}
+    parts = {part.__name__: part for part in (sensitivity, field, dirty, speed, page, locating, soak)}
     parser = argparse.ArgumentParser(prog="python -m receiver.lab.bench", description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="may be repeated; default: all")
     parser.add_argument("--clips", type=int, choices=(16, 200, 1000), default=200, help="at each level (default 200)")

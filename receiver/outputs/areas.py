@@ -62,6 +62,5 @@ class Areas:
 def area_of(name: str, group: list[Quarry]) -> Area:
     has_moved = sum(quarry.evidence.changes for quarry in group) > 1
     found = estimate([quarry.evidence.clues() for quarry in group]) if has_moved else None
-    return Area(
-        name, found and found.circle, bool(found and found.disagrees), next((q.id for q in group if q.id), None)
-    )
+    beacon_id = next((quarry.id for quarry in group if quarry.id), None)
+    return Area(name, found.circle, found.disagrees, beacon_id) if found else Area(name, None, id=beacon_id)

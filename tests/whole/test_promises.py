@@ -211,7 +211,7 @@ def test_the_receiver_behind_a_pipe_in_simulated_time(seed):
                 heard.append(SimpleNamespace(report=event.report, at_s=feed.now_s - scene.since_s(contact.heard)))
 
     outputs.outputs.append(Watcher())
-    _receive(feed, Receiver(feed.rate_hz), outputs, Pace())
+    _receive(feed, feed.stream(), Receiver(feed.rate_hz), None, outputs, Pace())
     assert len(heard) > 5
     for message in heard:
         number = round(message.report.lat)

@@ -22,7 +22,7 @@ from beacon.service.store import State, Store, decode, encode
 from hw.gps.receiver import Gps
 from hw.host.errors import DeviceError
 from hw.pluto.connection import Pluto
-from receiver.cli.own_position import OwnGps
+from receiver.outputs.own_gps import OwnGps
 
 
 def test_a_good_activate_answers_that_the_radio_is_on_or_starting(rig, monkeypatch):

@@ -23,9 +23,9 @@ from hw.gps.receiver import Gps
 from hw.samples.reader import open_samples
 from hw.samples.writer import SampleWriter
 from receiver.cli import main
-from receiver.cli.own_position import OwnGps
 from receiver.lab.channel import Channel, Conditions
 from receiver.outputs import lines
+from receiver.outputs.own_gps import OwnGps
 from receiver.search.scene import Scene
 
 RATE = 24_000

@@ -1,38 +1,16 @@
-"""The searcher's own position: typed, or from a GPS. And how positions are to be written."""
+"""Keeps the scene's own position, from the searcher's GPS."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from hw.gps.coordinates import parse_position
-from hw.host.errors import InputError
+from hw.gps.nmea import Fix
 from receiver.outputs import Output
-from receiver.outputs.wording import NOTATIONS
 from receiver.search.scene import Scene
-
-if TYPE_CHECKING:
-    from hw.gps.nmea import Fix
 
 OWN_FIX_S = 10.0
 _JITTER_S, _SLIP_S = 1.5, 0.0005  # by the second, the two clocks may part with each fix
-
-
-def add_coordinates_argument(add: Callable[..., object]) -> None:
-    def notation(text: str) -> str:
-        return text.lower().replace("usng", "mgrs")
-
-    add("--coordinates", choices=NOTATIONS, type=notation, default="degrees", help="default degrees; usng is mgrs")
-
-
-def typed_position(words: list[str] | None) -> tuple[float, float] | None:
-    if not words:
-        return None
-    try:
-        return parse_position(" ".join(words))
-    except ValueError as error:
-        raise InputError(f"--position: {error}") from None
 
 
 class FixSource(Protocol):
@@ -40,7 +18,7 @@ class FixSource(Protocol):
 
     @property
     def fault(self) -> str | None: ...
-    def poll(self) -> list["Fix"]: ...
+    def poll(self) -> list[Fix]: ...
     def close(self) -> None: ...
 
 
