@@ -35,7 +35,9 @@ def dispatch(program: str, commands: Mapping[str, tuple[str, str]], argv: Sequen
         if words[:1] == [name]:
             _load(module).add_arguments(subparser)
     try:
-        args = parser.parse_args(words)
+        args, left_over = parser.parse_known_args(words)
+        if left_over:  # a flag may stand amid a list of files
+            args = subparsers.choices[args.command].parse_intermixed_args(words[words.index(args.command) + 1 :])
         status = _load(commands[words[0]][0]).run(args)
         sys.stdout.flush()
         return int(status)

@@ -45,11 +45,13 @@ def _cost(samples: np.ndarray, phones: int | None) -> tuple[float, float]:
     words += ["--position", "49,8"] + ([] if phones is None else ["--web", "0"])
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as listen:
         assert listen.stdin is not None and listen.stderr is not None
+        tenths = np.split(samples, 128)
+        listen.stdin.write(tenths[-1].tobytes())  # it begins once it has seen what the pipe holds
         if phones is not None:
             url = re.findall(r"http://[^#]*", listen.stderr.readline().decode())[0]
             for path in ("events", "sound") * phones:
                 threading.Thread(target=_follow, args=(url + path,), daemon=True).start()
-        tenths, began_s, folder = np.split(samples, 128), time.monotonic(), Path(f"/proc/{listen.pid}")
+        began_s, folder = time.monotonic(), Path(f"/proc/{listen.pid}")
         for number in range(10 * (_SETTLE_S + _MEASURE_S)):
             if number == 10 * _SETTLE_S:
                 before_s = _cpu_s(folder)

@@ -50,7 +50,7 @@ VEHICLES = {
 
 
 class Outcome(NamedTuple):
-    """In metres. With no estimate, the error is infinite and the radius 0. The baseline goes to the strongest sample."""
+    """In metres. With no estimate, the error is infinite and the radius 0. The baseline is the strongest sample."""
 
     error_m: float
     radius_m: float

@@ -42,7 +42,7 @@ class Log(Output):
             self._start["centre_hz"] = centre_hz
         self._file, self._worker = _File(path), Worker(HELD_BYTES)
         self._signals: dict[int, tuple[Signal, tuple[float, float] | None]] = {}
-        self._synced_s, self._written_s, self._written_own = -SYNC_EVERY_S, scene.clock(), scene.own
+        self._synced_s, self._written_s, self._written_own = -SYNC_EVERY_S, -OWN_EVERY_S, scene.own
 
     def event(self, event: Event) -> None:
         if isinstance(event, Signal):

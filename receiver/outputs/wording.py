@@ -82,7 +82,7 @@ def rough_way(start: tuple[float, float], lat: float, lon: float) -> str:
 
 
 def advice(bearing: int, metres: float) -> str:
-    return f"to learn most, go {radius(metres)} at {bearing:03d}° true"
+    return f"to learn most, go {radius(round(metres, -2))} at {bearing:03d}° true"
 
 
 def bearing_taken(true_deg: float | None) -> str:

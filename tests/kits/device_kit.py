@@ -19,8 +19,10 @@ import pytest
 from gpiozero.pins.mock import MockFactory
 
 from beacon.service import control
+from beacon.service.clock import Clock
 from beacon.service.config import load_config
 from beacon.service.loop import Service
+from beacon.service.store import State
 from hw.emulator import Emulator
 
 ROOT = Path(__file__).parents[2]
@@ -66,6 +68,26 @@ def gga(second=0, at=HOME, quality=1, talker="GP"):
 
 def rmc(second=0, at=HOME, status="A", mode="A", date="201226"):
     return sentence(f"GPRMC,{hhmmss(second)},{status},{place(*at)},0.0,0.0,{date},,,{mode}")
+
+
+class FakeClock(Clock):
+    def __init__(self, boot="a", seconds=100.0):
+        super().__init__()
+        self.boot, self.seconds = boot, seconds
+
+    def boot_s(self):
+        return self.seconds
+
+
+class FakeStore:
+    def __init__(self, state=None):
+        self.states = [state or State()]
+
+    def load(self):
+        return self.states[-1]
+
+    def save(self, state, wait_s):
+        self.states.append(state)
 
 
 class Port:

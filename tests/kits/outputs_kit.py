@@ -7,12 +7,16 @@ import subprocess
 import termios
 import threading
 import time
+from types import SimpleNamespace
 
 import pyte
 
 from beacon.air.report import Nature, Report
 from hw.host.worker import write_bytes
+from hw.samples.stream import Block
 from receiver.events import Message, Signal
+from receiver.outputs.fanout import Fanout
+from receiver.outputs.locator import Locator
 from receiver.search.scene import Scene
 
 HOSTILE = '</x>]]><b a="1">&lt;\x1b[2J\r\n,*$\u202e\uffff救'
@@ -41,6 +45,30 @@ class Stage(Scene):
             self.take(event)
             if to:
                 to.event(event)
+
+
+class Live(Fanout):
+    """The outputs of a receiver, with its locator, on a clock that the test moves."""
+
+    def __init__(self):
+        super().__init__(SimpleNamespace(total=None, started_utc_s=None, rate_hz=1))
+        self.scene = Stage(replay=True, started_utc_s=1e9)
+        self.outputs = [locator := Locator(self.scene, 121.775e6)]
+        self._locator = locator
+
+    def drive(self, entries, **fields):
+        """The signals of a simulated log."""
+        for entry in entries:
+            self.scene.own, self.scene.now_s = (entry["own_lat"], entry["own_lon"]), entry["t"]
+            heard = {name: entry[name] for name in ("t", "kind", "level_db", "offset_hz")}
+            self.publish([signal(**heard | fields)])
+
+    def settle(self):
+        """Until the estimate that is due has reached the outputs."""
+        self._samples = self.scene.t
+        for _ in range(3):
+            self.advance(Block([], 0), [])
+            self._locator._worker.drain(60)
 
 
 class Terminal:

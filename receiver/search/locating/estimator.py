@@ -13,14 +13,14 @@ from receiver.search.locating.posterior import Posterior, Prior, mixed, moving, 
 
 SHARE = 0.9  # of the posterior that lies within the radius
 LEAST_RADIUS_M = 25  # the searcher's own fix, and the wave's last metres
-UNVISITED_SHARE = 0.5  # of the way to the nearest reading, by which a slope or a hill can shift what levels alone say
+UNVISITED_SHARE = 0.8  # of the way to the nearest reading, by which a slope or a hill can shift what levels alone say
 MOVING_ODDS, TWO_ODDS = 0.15, 0.05  # against one transmitter that stays put
-DISAGREEING = 2  # times the radius if those win: a steady course, or a cut in the middle, is only a guess
 FLYING_M_S = 35
 NEAR_M, DEPTH_M = {False: 300, True: 3000}, {False: 30, True: 600}  # on the ground, and flying
-USEFUL = 5  # the widest radius that tells anything, in the prior's `near_m`. The prior's own is 10
+USEFUL = 7  # the widest radius that tells anything, in the prior's `near_m`. The prior's own is 10
 HEAT_CELLS, HEAT_RADII = 48, 1.5
 _SPLITS = 64
+_NEARER_NATS = 2.0  # what a leg gains by ending nearer, where all that follows tells more
 _LEG_M, _LEG_DB = (100, 3000), 5.0  # the range of the leg that is advised, and the error in its change of level
 
 
@@ -63,14 +63,14 @@ def estimate(teams: Sequence[Clues]) -> Estimate | None:
     prior = Prior(NEAR_M[flies] + float(np.sqrt(np.square(visited).sum(axis=1).mean())), DEPTH_M[flies])
     one, *others = _explanations(teams, plane, prior, times_s[len(times_s) // 2])
     disagrees = bool(log_sum(np.array([other.evidence for other in others]), 0) > one.evidence)
-    spots = mixed([one, *others])
+    # A steady course, or a cut in the middle, is only a guess. If one of them wins, all that is sure is the doubt.
+    spots = mixed([Posterior(part.spots, 0) for part in (one, *others)] if disagrees else [one, *others])
     centre = _geometric_median(spots if disagrees else one.spots)
     least_m = float(LEAST_RADIUS_M)
     if not len(speeds) and not any(len(team.bearings) for team in teams):
         least_m += UNVISITED_SHARE * np.linalg.norm(visited - centre, axis=1).min()
     spots -= centre
     radius_m = math.hypot(np.sort(np.linalg.norm(spots, axis=1))[round(SHARE * len(spots))], least_m)
-    radius_m *= DISAGREEING if disagrees else 1
     is_useful, (lat, lon) = radius_m <= USEFUL * prior.near_m, moved(plane.lat, plane.lon, *centre)
     return Estimate(lat, lon, round(radius_m), is_useful, disagrees, _heat(spots, radius_m), spots[::16])
 
@@ -82,12 +82,13 @@ def way_to_learn(found: Estimate, lat: float, lon: float) -> tuple[int, float]:
     """
     spots = found.spots + offset_m(lat, lon, found.lat, found.lon)
     toward = spots[:, 0] + 1j * spots[:, 1]
-    leg_m = float(np.clip(min(found.radius_m, np.abs(toward).mean()), *_LEG_M))
+    leg_m = float(np.clip(np.sort(np.abs(toward))[len(toward) // 2], *_LEG_M))
     bearings_deg = np.arange(0, 360, 15)
     from_end = toward - leg_m * 1j * np.exp(-1j * np.radians(bearings_deg))[:, None]  # [bearing, spot]
     changes_db = 30 * np.log10((np.abs(from_end) + LEAST_RADIUS_M) / (np.abs(toward) + LEAST_RADIUS_M))
     turning = 2 * (1 - np.abs(np.exp(1j * np.angle(from_end)).mean(axis=1)))  # the circular variance, in rad²
     nats = np.log1p(changes_db.var(axis=1) / _LEG_DB**2) + np.log1p(turning / math.radians(BEARING_DEG) ** 2)
+    nats -= _NEARER_NATS * np.log(np.abs(from_end) + leg_m).mean(axis=1)
     return int(bearings_deg[nats.argmax()]), leg_m
 
 

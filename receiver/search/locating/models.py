@@ -20,7 +20,7 @@ CHANGED_ODDS, CHANGED_DB, CREEP_DB2_S = 0.1, 15.0, 0.01  # or it changes much mo
 FLAT_DB = 3.0  # levels that vary no more may be held by a radio's AGC
 FLOOR_DB, FLOOR_SHARE = 3.0, 0.3  # so many readings so near to the weakest are the noise floor
 LEAST_LEVEL_SCALE = 0.5
-LEVEL_TRUST = 0.55  # real ground is less even than any such model. Empirical: locating
+LEVEL_TRUST = 0.8  # real ground is less even than any such model. Empirical: locating
 # Doppler.
 SIGNS = {1.0: 0.7, -1.0: 0.3}  # I and Q may be swapped. So likely a swap is never left out of a 90 % area
 WANDERS_HZ = np.geomspace(0.03, 30, 13).tolist()  # in a second

@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from device_kit import HOME, wait_for
+from device_kit import HOME, FakeClock, FakeStore, wait_for
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beacon.air.message import position_packet
 from beacon.air.report import Nature, Report
 from beacon.service import clock as clock_module
-from beacon.service.clock import Clock, Moment
+from beacon.service.clock import Moment
 from beacon.service.commands import Command
 from beacon.service.config import Config
 from beacon.service.core import Beacon
@@ -33,26 +33,6 @@ GOLDEN = (
     b'"at": {"boot": "a", "boot_s": 9.5, "utc_s": 1797768000}}, '
     b'"persons": 3, "injured": 1, "nature": "fire", "text": "H\\u00fctte"}, "crc32": 4068396806}\n'
 )
-
-
-class FakeClock(Clock):
-    def __init__(self, boot="a", seconds=100.0):
-        super().__init__()
-        self.boot, self.seconds = boot, seconds
-
-    def boot_s(self):
-        return self.seconds
-
-
-class FakeStore:
-    def __init__(self, state=None):
-        self.states = [state or State()]
-
-    def load(self):
-        return self.states[-1]
-
-    def save(self, state, wait_s):
-        self.states.append(state)
 
 
 @pytest.fixture(autouse=True)

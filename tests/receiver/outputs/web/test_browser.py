@@ -8,13 +8,14 @@ import sys
 from dataclasses import replace
 
 import pytest
-from outputs_kit import HOSTILE, message, signal
+from outputs_kit import HOSTILE, Live, message, signal
 from page_kit import Host, chromium, expect, mbtiles, phone, picture
 from PIL import Image
 
 from beacon.air.report import Status
 from hw.host.errors import printable
 from receiver.events import Instant
+from receiver.lab.hunts import Hunt
 
 HERE = (49.0, 8.4)
 COUNT_SOUNDS = """
@@ -210,6 +211,53 @@ def test_a_late_joiner_sees_the_whole_track_even_across_the_date_line(host, tab)
     tab.goto(host.url)
     expect(tab.locator("#map")).to_have_attribute("data-points", "100")
     expect(tab.locator(".leaflet-control-scale-line")).to_have_text(re.compile(r"^(\d00 m|1 km)$"))
+
+
+def test_a_radio_that_gives_no_samples_is_told_but_the_track_goes_on(host, tab):
+    host.play(signal(), own=HERE)
+    tab.goto(host.url)
+    expect(tab.locator("#link")).to_contain_text("LIVE")
+    host.block = []
+    expect(tab.locator("#link")).to_contain_text("NO SAMPLES")
+    assert "dB-Hz" not in tab.inner_text("main")
+    host.play(own=(49.001, 8.4))
+    expect(tab.locator("#map")).to_have_attribute("data-points", "2")
+
+
+def test_a_history_that_is_slow_holds_nothing_up_and_loses_no_step(host, tab):
+    held = []
+    tab.route("**/history", lambda route: held.append((route, route.fetch())))
+    host.play(message(), own=HERE)
+    tab.goto(host.url)
+    expect(tab.locator("#distance")).to_have_text("1.58 km")
+    host.play(message(3), own=(49.001, 8.4))
+    expect(tab.locator("#map")).to_have_attribute("data-points", "1")
+    held[0][0].fulfill(response=held[0][1])
+    expect(tab.locator("#map")).to_have_attribute("data-points", "2")
+
+
+def test_an_estimate_looks_like_no_position_and_bearings_can_be_entered(tab):
+    live = Live()
+    live.drive(Hunt(0).entries(1.6)[1:])
+    live.settle()
+    with Host() as host:
+        host.play(signal(kind="sweep"), own=live.scene.own)
+        contact, solved = host.scene.in_order()[0], live.scene.in_order()[0]
+        contact.estimate, contact.advice = solved.estimate, solved.advice
+        tab.goto(host.url)
+        expect(tab.locator("#estimate")).to_contain_text(re.compile(r"ESTIMATE within \d+ m.*to learn most", re.S))
+        assert tab.locator("#way").is_hidden() and tab.locator(".marker").count() == 0
+        tab.tap("#position")
+        expect(tab.locator("#toast")).to_contain_text("Copied ESTIMATE within")
+        tab.fill("[name=degrees]", "212")
+        tab.get_by_text("Add bearing").tap()
+        expect(tab.locator("#toast")).to_contain_text("needs the variation")
+        tab.fill("[name=variation]", "3e")
+        tab.get_by_text("Add bearing").tap()
+        expect(tab.locator("[name=undo]")).to_be_enabled()
+        assert [bearing.true_deg for bearing in contact.bearings] == [215]
+    tab.errors[:] = [error for error in tab.errors if "400" not in error]
+    forgive_the_lost_link(tab)
 
 
 def test_the_demo_plays_a_search_through_the_real_receiver(browser):

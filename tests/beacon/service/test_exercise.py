@@ -1,0 +1,216 @@
+"""The timers of an exercise, through restarts and losses of power, and its withheld position."""
+
+from pathlib import Path
+
+import pytest
+from device_kit import HOME, FakeClock, FakeStore
+
+from beacon.air.report import Report, Status
+from beacon.service import clock as clock_module
+from beacon.service.clock import Moment
+from beacon.service.commands import parse
+from beacon.service.config import Config, load_config
+from beacon.service.core import Beacon
+from beacon.service.indicator import Indicator, Pattern, choose
+from beacon.service.machine import TIMED_TRANSITIONS, Action, Event, Phase
+from beacon.service.schedule import NOTE_S, Schedule
+from beacon.service.store import State, decode, encode
+from hw.gps.nmea import Fix
+from hw.host.errors import InputError
+
+UTC_S = 1_797_768_000
+PLAN = {"delay_s": 1800, "duration_s": 14_400, "hide_position": True}
+GOLDEN = (
+    b'{"version": 1, "state": {"active": true, "real": false, "since": null, "position": null, "persons": null, '
+    b'"injured": null, "nature": null, "text": null, "schedule": {"delay_s": 1800, "end_s": 16200, '
+    b'"began": {"boot": "a", "boot_s": 5.0, "utc_s": 1797768000}, '
+    b'"noted": {"boot": "b", "boot_s": 9.0, "utc_s": null}, "passed_s": 600.0}}, "crc32": 631467432}\n'
+)
+
+
+class Pi:
+    """A beacon whose state goes through the file's format, and whose time passes a second at a time."""
+
+    def __init__(self, exercise=PLAN, knows_time=False):
+        self.store, self.utc_s, self.boots = FakeStore(), UTC_S, 0
+        self.boot(0, exercise, knows_time)
+
+    def boot(self, off_s, exercise=PLAN, knows_time=False, **radio):
+        self.boots, self.utc_s = self.boots + 1, self.utc_s + off_s
+        self.clock = FakeClock(f"boot {self.boots}", 0.0)
+        if knows_time:
+            self.clock.learn(self.utc_s, from_fix=True)
+        self.restart(exercise, **radio)
+
+    def restart(self, exercise=PLAN, **radio):
+        self.store.states.append(decode(encode(self.store.states[-1])))
+        config = Config(Path("x"), {}, {"uri": "ip:192.0.2.1"} | radio, {}, {}, {}, {}, exercise)
+        self.beacon = Beacon(config, Report(id="A"), self.store, self.clock)
+
+    def send(self, line):
+        self.beacon.obey(parse(line.encode()))
+        self.beacon.save()
+        return self.phase
+
+    @property
+    def phase(self):
+        return self.beacon.machine.phase
+
+    def run(self, most_s=20_000):
+        """The seconds until the phase changes."""
+        before, seconds = self.phase, 0
+        while self.phase is before and seconds < most_s:
+            seconds, self.utc_s, self.clock.seconds = seconds + 1, self.utc_s + 1, self.clock.seconds + 1
+            self.beacon.tick(0)
+            self.beacon.save()
+        return seconds
+
+
+@pytest.fixture(autouse=True)
+def no_time_server(monkeypatch, tmp_path):
+    monkeypatch.setattr(clock_module, "_SYNCHRONIZED", tmp_path / "synchronized")
+
+
+def test_it_waits_transmits_and_cancels_itself_with_few_writes():
+    pi = Pi()
+    assert pi.beacon.exercise_status() == {"delay_s": 1800, "duration_s": 14_400, "hide_position": "true"}
+    assert pi.send("ACTIVATE") is Phase.WAITING and pi.run(100) and pi.send("ACTIVATE") is Phase.WAITING
+    assert pi.beacon.exercise_status() == {"starts_in_s": 1700, "ends_in_s": 16_100, "hide_position": "true"}
+    assert (pi.run(), pi.phase, pi.run(), pi.phase) == (1700, Phase.ACTIVE, 14_400, Phase.CANCELLING)
+    assert pi.beacon.report().status is Status.CANCELLED and len(pi.store.states) < 16_200 / NOTE_S + 10
+    pi.boot(0)
+    assert pi.phase is Phase.IDLE
+
+
+@pytest.mark.parametrize(
+    ("plan", "phase", "seconds"),
+    [({"duration_s": 9}, Phase.ACTIVE, 9), ({"delay_s": 9}, Phase.WAITING, 9), ({"delay_s": 0}, Phase.ACTIVE, 99)],
+)
+def test_each_key_works_alone(plan, phase, seconds):
+    pi = Pi(plan)
+    assert (pi.send("ACTIVATE"), pi.run(99)) == (phase, seconds)
+
+
+def test_a_restart_costs_no_time_and_a_changed_config_moves_none():
+    (pi := Pi()).send("ACTIVATE")
+    pi.run(1000)
+    pi.clock.seconds += 100
+    pi.restart({})
+    assert not pi.beacon.was_on_air and pi.run() == 700
+    pi.run(400)
+    pi.restart()
+    assert (pi.phase, pi.beacon.report().active_s, pi.run()) == (Phase.ACTIVE, 400, 14_000)
+
+
+def test_without_a_clock_each_loss_of_power_adds_under_a_minute():
+    (pi := Pi()).send("ACTIVATE")
+    powered_s = 0
+    while pi.phase is not Phase.CANCELLING:
+        pi.boot(600)
+        powered_s += pi.run(1234)
+    assert 16_200 <= powered_s <= 16_200 + NOTE_S * pi.boots
+
+
+@pytest.mark.parametrize("knew_at_first", [True, False])
+def test_time_without_power_counts_once_the_gps_gives_the_time(knew_at_first):
+    (pi := Pi(knows_time=knew_at_first)).send("ACTIVATE")
+    pi.run(100)
+    pi.clock.learn(pi.utc_s, from_fix=True)
+    pi.run(100)
+    pi.boot(1000)
+    pi.run(100)
+    pi.clock.learn(pi.utc_s, from_fix=True)
+    assert pi.run() == 500
+
+
+@pytest.mark.parametrize("ran_s", [10, 1801])
+def test_an_exercise_that_is_over_does_not_go_on_the_air_again(ran_s):
+    (pi := Pi(knows_time=True)).send("ACTIVATE")
+    pi.run(ran_s)
+    pi.boot(86_400, knows_time=True)
+    assert pi.phase is Phase.IDLE and pi.run(5) == 5 and not pi.store.states[-1].active
+
+
+def test_a_cancel_while_it_waits_sends_nothing_and_holds():
+    (pi := Pi()).send("ACTIVATE")
+    assert pi.send("CANCEL") is Phase.IDLE
+    pi.boot(0)
+    assert (pi.run(), pi.phase) == (20_000, Phase.IDLE)
+
+
+def test_the_button_starts_the_wait_and_cancels_it():
+    pi, now, phases = Pi(), 0, []
+    for closed, seconds in ((False, 1), (True, 4), (False, 9), (True, 6), (False, 1)):
+        for _ in range(10 * seconds):
+            pi.beacon.level("distress", closed, now := now + 0.1)
+        phases.append(pi.phase.value)
+    assert phases == ["idle", "countdown", "waiting", "waiting", "idle"]
+
+
+def test_in_a_timed_exercise_only_its_start_time_leads_to_the_air():
+    starts = [key for key, (_, actions) in TIMED_TRANSITIONS.items() if Action.START in actions]
+    assert starts == [(Phase.WAITING, Event.START_TIME)]
+
+
+@pytest.mark.parametrize("uri", ["ip:192.0.2.1", "file:x.cf32"])
+def test_no_timer_follows_it_onto_a_distress_frequency(uri):
+    (pi := Pi()).send("ACTIVATE")
+    pi.restart({}, frequency_hz=121.5e6, uri=uri)
+    assert pi.phase is Phase.IDLE and "exercise" in pi.beacon.fault
+    assert (pi.send("ACTIVATE"), pi.run()) == (Phase.ACTIVE, 20_000)
+
+
+def test_an_active_test_gains_a_duration_but_a_real_alert_never_does():
+    for real, seconds in ((False, 14_400), (True, 20_000)):
+        (pi := Pi()).store.states.append(State(active=True, real=real))
+        pi.restart()
+        assert (pi.phase, pi.run()) == (Phase.ACTIVE, seconds)
+
+
+@pytest.mark.parametrize("section", ["", "delay_s = 5", "hide_position = false"])
+@pytest.mark.parametrize(
+    "radio", ["frequency_hz = 121_500_000", "frequency_hz = 243_040_000\nallow_distress_frequency = true"]
+)
+def test_the_section_is_refused_on_a_distress_frequency(tmp_path, radio, section):
+    (path := tmp_path / "a.toml").write_text(
+        f'[beacon]\nid = "A"\n[radio]\nuri = "file:a"\n{radio}\n[exercise]\n{section}'
+    )
+    with pytest.raises(InputError, match=r"\[exercise\] is refused"):
+        load_config(path)
+
+
+def test_a_hidden_position_is_in_no_frame_not_even_the_last():
+    pi = Pi({"hide_position": True})
+    pi.beacon.tracker.update(Fix(*HOME, 115), pi.clock.now())
+    for order in ("ACTIVATE", "CANCEL"):
+        pi.send(order)
+        report = pi.beacon.report()
+        assert (report.lat, report.lon, report.altitude_m, report.fix_age_s) == (None,) * 4
+    assert pi.beacon.report(for_the_air=False).lat == HOME[0]
+
+
+def test_position_unknown_clears_what_was_typed_for_good_but_not_the_gps():
+    pi = Pi({})
+    pi.send("POSITION 32U MV 56978 28949")
+    pi.boot(0, {})
+    assert pi.beacon.report().lat == pytest.approx(HOME[0], abs=1e-5)
+    pi.send("position Unknown")
+    pi.boot(0, {})
+    assert pi.beacon.report().lat is None
+    pi.beacon.tracker.update(Fix(50, 9), pi.clock.now())
+    pi.send("POSITION 1 1")
+    pi.send("POSITION unknown")
+    assert pi.beacon.report().lat == 50
+
+
+def test_the_led_shows_it_and_the_buzzer_does_not_give_it_away():
+    well = {"on_air": True, "has_fix": True, "fault": False, "let_go": False, "is_exercise": True}
+    assert [choose(phase, **well) for phase in (Phase.WAITING, Phase.ACTIVE)] == [Pattern.WAITING, Pattern.EXERCISE]
+    indicator = Indicator()
+    assert not any(indicator.levels(Pattern.EXERCISE, slot / 4, is_quiet=True)[1] for slot in range(100))
+    assert indicator.levels(Pattern.LET_GO, 30, is_quiet=True)[1]
+
+
+def test_the_schedule_in_the_state_file_is_golden():
+    state = State(active=True, schedule=Schedule(1800, 16_200, Moment("a", 5.0, UTC_S), Moment("b", 9.0), 600.0))
+    assert encode(state) == GOLDEN and decode(GOLDEN) == state

@@ -1,0 +1,141 @@
+"""Several teams' logs as one map, table or replay."""
+
+import contextlib
+import csv
+import re
+import subprocess
+import sys
+
+import gpxpy
+import pytest
+from outputs_kit import HOSTILE, Stage, message, signal
+from page_kit import chromium, expect, phone
+
+from beacon.air.report import Status
+from hw.gps.coordinates import moved
+from hw.host.errors import printable
+from receiver.cli import main
+from receiver.outputs.log import Log
+
+NOON_S = 1_778_328_000  # 2026-05-09T12:00Z
+
+
+def keep(path, east_m, heard_s, decoded_s, **fields):
+    """A team walks north for ten minutes. The beacon is cancelled at the end."""
+    scene = Stage(replay=True, started_utc_s=NOON_S)
+    with contextlib.closing(Log(scene, str(path), "usb:", 121.775e6)) as log:
+        for t in range(0, 601, 10):
+            scene.t, scene.now_s, scene.own = t, t, moved(49, 8.4, east_m, 1.5 * t)
+            if t >= decoded_s:
+                status = Status.CANCELLED if t == 600 else Status.TEST
+                scene.play(signal(t, id="N123AB"), message(t, status=status, **fields), to=log)
+            elif t >= heard_s:
+                scene.play(signal(t, kind="sweep"), to=log)
+            log.tick(None)
+    return str(path)
+
+
+@pytest.fixture
+def logs(tmp_path):
+    return [keep(tmp_path / "red.jsonl", 0, 100, 300), keep(tmp_path / "blue.jsonl", 900, 60, 400)]
+
+
+def table(tmp_path, *words):
+    assert main(["export", *words, str(tmp_path / "a.csv")]) == 0
+    with open(tmp_path / "a.csv", encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_one_beacon_and_a_track_for_each_team_also_where_nothing_was_heard(tmp_path, logs):
+    assert main(["export", *logs, str(tmp_path / "a.gpx"), "--coordinates", "utm"]) == 0
+    document = gpxpy.parse((tmp_path / "a.gpx").read_text())
+    (point,) = document.waypoints
+    assert point.name == "CANCELLED N123AB" and "32U 456978 5428949" in point.description
+    assert [(track.name, round(track.length_2d(), -2)) for track in document.tracks] == [
+        ("team red", 900),
+        ("team blue", 900),
+    ]
+
+
+def test_the_table_says_who_heard_it_when(tmp_path, logs):
+    rows = table(tmp_path, *logs)
+    assert [(row["time"][11:19], row["team"], row["what"]) for row in rows[:4]] == [
+        ("12:01:00", "blue", "first heard"),
+        ("12:01:40", "red", "first heard"),
+        ("12:05:00", "red", "first decoded"),
+        ("12:06:40", "blue", "first decoded"),
+    ]
+    assert (
+        rows[4].items()
+        >= {"what": "message", "lat": "49.011940", "mgrs": "32U MV 56978 28949", "status": "test"}.items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [("2026-05-09T12:04", "2026-05-09 12:08:00Z"), ("2026-05-09 14:04 +02:00", "2026-05-09 8:08-04:00")],
+)
+def test_a_range_of_time(tmp_path, logs, start, end):
+    times = sorted(row["time"][11:19] for row in table(tmp_path, *logs, "--from", start, "--to", end))
+    assert (times[0], times[-1]) == ("12:04:00", "12:08:00")
+
+
+def test_a_date_is_a_whole_day_and_an_empty_or_wrong_range_is_told(tmp_path, logs, capsys):
+    assert table(tmp_path, *logs, "--from", "2026-05-09", "--to", "2026-05-09") == table(tmp_path, *logs)
+    assert table(tmp_path, logs[0], "--from", "2026-05-10") == [] and "UTC" in capsys.readouterr().err
+    for flags in (["--from", "noon"], ["--from", "2026-05-10", "--to", "2026-05-09"]):
+        assert main(["export", *logs, str(tmp_path / "a.gpx"), *flags]) == 2
+
+
+def test_a_forgotten_output_costs_no_log(logs, capsys):
+    assert main(["export", *logs, "--format", "csv"]) == 2 and "is a log itself" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [
+        ("=1+1", "'=1+1"),
+        (" @SUM(A1)", "' @SUM(A1)"),
+        ("-2;+cmd|x", "'-2;'+cmd|x"),
+        ('a";=1', "a\";'=1"),
+        ("\t=1", "\ufffd=1"),
+        ("1/2", "'1/2"),
+        ("true", "'true"),
+        ('Hütte, "Nord"', 'Hütte, "Nord"'),
+        (HOSTILE, printable(HOSTILE)),
+    ],
+)
+def test_text_from_the_air_stays_text_in_a_spreadsheet(tmp_path, text, cell):
+    rows = table(tmp_path, keep(tmp_path / "=x.jsonl", 0, 600, 600, text=text, id="1E5", lat=-17.0))
+    (row,) = (row for row in rows if row["what"] == "message")
+    assert (row["text"], row["name"], row["team"], row["lat"]) == (cell, "'1E5", "'=x", "-17.000000")
+
+
+def test_the_page_replays_it(logs):
+    words = [sys.executable, "-m", "receiver", "replay", *logs, "--web", "0"]
+    with (
+        chromium() as browser,
+        phone(browser) as tab,
+        subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as replay,
+    ):
+        try:
+            tab.goto(re.search(r"http\S+", replay.stderr.readline())[0])
+            expect(tab.locator("#title")).to_have_text("CANCELLED N123AB")
+            assert tab.locator("#ticks span").all_inner_texts() == ["○", "○", "◆", "◆"]
+            tab.get_by_text("12:05:00 N123AB first decoded by red").tap()
+            expect(tab.locator("#link")).to_have_text("REPLAY 2026-05-09 12:05:00 UTC")
+            expect(tab.locator(".marker span")).to_have_text("TEST N123AB")
+            expect(tab.locator("#map")).to_have_attribute("data-points", "62")
+            tab.tap("#notation")
+            tab.tap("#notation")
+            expect(tab.locator("#position")).to_contain_text("32U MV 56978 28949")
+            tab.locator("#time input").fill("200")
+            expect(tab.locator("#title")).to_have_text("SWEEP N123AB")
+            assert tab.locator(".marker").count() == 0 and tab.locator("#place").is_hidden()
+            tab.locator("#time input").fill("30")
+            expect(tab.locator("#nothing")).to_be_visible()
+            tab.tap("#play")
+            expect(tab.locator("#card")).to_be_visible()
+        finally:
+            replay.terminate()
+    assert replay.returncode == 0

@@ -1,0 +1,173 @@
+"""The estimates, from logs of simulated searches. Whatever misleads the method must widen the area."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hw.gps.coordinates import bearing_deg, distance_m, moved
+from receiver.lab.hunts import ORIGIN, Hunt, outcome, simulated
+from receiver.lab.search import STEP_S, route_through
+from receiver.search.locating import evidence
+from receiver.search.locating.estimator import estimate, way_to_learn
+from receiver.search.locating.evidence import Evidence, Reading
+
+pytestmark = pytest.mark.filterwarnings("error")
+SEEDS = range(6)
+
+
+def changed(entries, **makers):
+    """Each maker gets a signal's line, and gives the new value of its field."""
+    return [entries[0], *(entry | {name: make(entry) for name, make in makers.items()} for entry in entries[1:])]
+
+
+def gathered(entries):
+    clues = Evidence(121.775e6)
+    for entry in entries[1:]:
+        clues.add(Reading(entry["t"], entry["own_lat"], entry["own_lon"], entry["level_db"], entry["offset_hz"]))
+    return clues
+
+
+def assert_never_small_and_wrong(outcomes):
+    """A right radius is missed one time in ten, and then narrowly."""
+    errors = sorted(error_m / radius_m for error_m, radius_m, _ in outcomes if radius_m)
+    assert all(error < 2 for error in errors) and all(error < 1 for error in errors[:-2]), outcomes
+
+
+@pytest.mark.parametrize(("vehicle", "most_m"), [("car", 200), ("aircraft", 300)])
+@pytest.mark.parametrize("every_s", [1, 5.6])
+def test_a_vehicle_finds_it_also_from_the_slow_lines_of_a_released_log(vehicle, most_m, every_s):
+    outcomes = [outcome(hunt.entries(every_s), hunt.truth) for hunt in (Hunt(seed, vehicle) for seed in SEEDS)]
+    errors_m, _, baselines_m = np.median(outcomes, axis=0)
+    assert errors_m < most_m * (1 if every_s == 1 else 1.5) and errors_m < baselines_m / 2
+    assert_never_small_and_wrong(outcomes)
+
+
+def test_from_samples_and_nmea_through_the_real_receiver():
+    error_m, radius_m, baseline_m = simulated(0, "aircraft", 0.3, through_receiver=True)
+    assert error_m < radius_m < 600 < baseline_m
+
+
+def test_swapped_i_and_q_are_found_out():
+    for hunt in (Hunt(seed, "aircraft") for seed in range(3)):
+        right = outcome(entries := hunt.entries(), hunt.truth)
+        swapped = outcome(changed(entries, offset_hz=lambda entry: -entry["offset_hz"]), hunt.truth)
+        assert swapped.error_m == pytest.approx(right.error_m, abs=60) and swapped.error_m < 1.5 * swapped.radius_m
+
+
+@pytest.mark.parametrize("swing_db", [0, 12])
+def test_standing_still_gives_no_estimate(swing_db):
+    hunt = Hunt(1)
+    hunt.route_m = hunt.route_m[0] + hunt.rng.normal(0, 2, (601, 3)).repeat(10, axis=0)[:6000]  # a GPS's jitter
+    entries = changed(hunt.entries(), level_db=lambda entry: entry["level_db"] + swing_db * math.sin(entry["t"] / 3))
+    assert outcome(entries, hunt.truth).radius_m == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_straight_road_leaves_both_sides_open_and_the_advice_is_to_leave_it(seed):
+    hunt = Hunt(seed)
+    hunt.route_m, hunt.beacon_m = route_through([(-2500, 0, 0), (2500, 0, 0)], 14), np.array([200, 700, 0])
+    found = estimate([gathered(hunt.entries()).clues()])
+    assert all(
+        distance_m(found.lat, found.lon, *moved(*ORIGIN, 200, side_m)) < found.radius_m for side_m in (700, -700)
+    )
+    assert np.mean(found.spots[:, 1] > 0) == pytest.approx(0.5, abs=0.15)
+    assert abs(math.cos(math.radians(way_to_learn(found, *moved(*ORIGIN, 200, 0))[0]))) > 0.7
+
+
+def test_a_crystal_that_wanders_widens_the_area():
+    steady, wild = ([simulated(seed, "aircraft", hz, False) for seed in SEEDS] for hz in (0.3, 3))
+    assert all(bad.radius_m > 2 * good.radius_m or not bad.radius_m for good, bad in zip(steady, wild, strict=True))
+    assert_never_small_and_wrong(wild)
+
+
+def walk(seed):
+    hunt = Hunt(seed)
+    hunt.route_m = route_through((hunt.route_m[::300] / 4).tolist(), 1.4)
+    hunt.beacon_m = hunt.beacon_m * [0.3, 0.3, 0] + [0, 0, hunt.route_m[0, 2]]
+    return hunt
+
+
+@pytest.mark.parametrize("trouble", ["swung antenna", "attenuator", "flattened audio", "audio held above a knee"])
+def test_levels_that_are_not_the_paths(trouble):
+    outcomes = []
+    for hunt in map(walk, SEEDS):
+        entries = hunt.entries(1.6)
+        levels = [entry["level_db"] for entry in entries[1:]]
+        close_t = next(entry["t"] for entry in entries[40:] if entry["level_db"] > np.percentile(levels, 80))
+        level = {
+            "swung antenna": lambda entry: entry["level_db"] + 10 * math.sin(entry["t"] / 3),
+            "attenuator": lambda entry, t=close_t: entry["level_db"] - 20 * (entry["t"] > t),
+            "flattened audio": lambda entry: entry["level_db"] / 20,
+            "audio held above a knee": lambda entry, knee=np.percentile(levels, 40): min(entry["level_db"], knee),  # noqa: B008
+        }[trouble]
+        outcomes.append(outcome(changed(entries, level_db=level, offset_hz=lambda _: None), hunt.truth))
+    assert_never_small_and_wrong(outcomes)
+    assert trouble != "attenuator" or sum(radius_m > 0 for _, radius_m, _ in outcomes) > len(outcomes) / 2
+
+
+def test_an_attenuator_is_noticed_where_it_goes_in():
+    entries = changed(walk(0).entries(1.6), level_db=lambda entry: entry["level_db"] - 20 * (entry["t"] > 500))
+    places = gathered(entries).clues().places
+    assert ((places["steps_db2"] > 15**2) == (places["at_s"] > 500)).all()
+
+
+def test_a_flat_level_around_a_loop_does_not_put_it_in_the_middle():
+    hunt, angles = Hunt(1), np.arange(6000) * STEP_S * 14 / 400
+    hunt.route_m = 400 * np.stack([np.sin(angles), np.cos(angles), 0 * angles], axis=1)
+    flat = changed(hunt.entries(), level_db=lambda entry: entry["level_db"] / 20, offset_hz=lambda _: None)
+    assert outcome(flat, hunt.truth).radius_m == 0
+
+
+def test_two_beacons_taken_for_one():
+    outcomes = []
+    for hunt in map(Hunt, SEEDS):
+        first = hunt.entries()
+        hunt.beacon_m = hunt.beacon_m * [-1, -1, 1]
+        second = hunt.entries()
+        apart_hz = second[300]["offset_hz"] - first[300]["offset_hz"] - 10
+        second = changed(second, offset_hz=lambda entry, hz=apart_hz: entry["offset_hz"] - hz)
+        outcomes.append(outcome(first[:300] + second[300:], hunt.truth))
+    assert_never_small_and_wrong(outcomes)
+
+
+def test_a_beacon_that_moves():
+    outcomes = []
+    for hunt in map(Hunt, SEEDS):
+        hunt.beacon_m = hunt.beacon_m + np.outer(np.arange(6000) * STEP_S - 300, [4, 3, 0])
+        outcomes.append(outcome(hunt.entries(), hunt.truth))
+    assert_never_small_and_wrong(outcomes)
+
+
+@pytest.mark.parametrize("origin", [ORIGIN, (-17.0, 179.999), (89.99, 0.0)])
+def test_bearings_cross_and_a_reflection_is_outvoted(origin):
+    clues, truth = Evidence(None), moved(*origin, 0, 500)
+
+    def take(east_m, north_m, off_deg=0):
+        place = moved(*origin, east_m, north_m)
+        clues.add_bearing(0, *place, bearing_deg(*place, *truth) + off_deg)
+        return estimate([clues.clues()])
+
+    assert take(0, 0).circle is None
+    for spot in ((-500, 400), (500, 600), (-100, 1000), (400, 0, 100)):
+        found = take(*spot)
+    assert distance_m(found.lat, found.lon, *truth) < 60 and 100 < found.radius_m < 400
+
+
+def test_bearings_from_one_spot_count_as_one_and_can_be_taken_back():
+    clues = Evidence(None)
+    for east_m, bearing in ((-400, 45), (400, 315), (0, 0)):
+        clues.add_bearing(0, *moved(*ORIGIN, east_m, 0), bearing)
+    once = estimate([clues.clues()]).radius_m
+    for bearing in (0, 0, 0, 0, 90, None):
+        clues.add_bearing(0, *ORIGIN, bearing)
+    assert estimate([clues.clues()]).radius_m == pytest.approx(once, rel=0.25)
+
+
+def test_a_long_search_takes_no_more_room_and_loses_nothing_by_it():
+    hunt = Hunt(2)
+    hunt.route_m = np.concatenate([hunt.route_m, hunt.route_m[::-1]] * 4)
+    clues = gathered(hunt.entries(1.6)).clues()
+    assert len(clues.places) <= evidence.MAX_PLACES and len(clues.shifts) <= evidence.MAX_SHIFTS
+    found = estimate([clues])
+    assert distance_m(found.lat, found.lon, *hunt.truth) < 1.5 * found.radius_m < 600
