@@ -63,7 +63,7 @@ function showCard(contact, lateS, isStale) {
 /** An estimate has a box of its own, and none of the large figures of a position. */
 function showEstimate({ estimate, advice }, isStale) {
   $("#estimate").hidden = !estimate && !advice;
-  setText($("#estimate b"), estimate ? `ESTIMATE within ${estimate.radius}` : "No estimate yet");
+  setText($("#estimate b"), estimate ? `ESTIMATE, radius ${estimate.radius}` : "No estimate yet");
   const way = estimate?.way && !isStale && `its middle is ${estimate.way}`;
   setText($("#estimate span"), [way, estimate?.doubt].filter(Boolean).join("; "));
   setText($("#advice"), isStale ? "" : advice?.text);

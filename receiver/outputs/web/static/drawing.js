@@ -45,12 +45,14 @@ export function drawGrid(view, anchor) {
 
 export function drawRings(view, centre) {
   const step = stepM(view), [x, y] = view.pixel(centre);
+  const inward = (x < view.width / 3 ? 1 : -1) * (y < view.height / 3 ? 3 : 1) * Math.PI / 4;
   for (let ring = 1; ring <= 5; ring++) {
     const radius = ring * step / view.metresPerPixel;
     stroke(view.pen, circle(x, y, radius), colour("line"), 1.5);
-    const [labelX, labelY] = [x - radius * Math.SQRT1_2, y - radius * Math.SQRT1_2 + 4];
+    const [labelX, labelY] = [x + radius * Math.sin(inward), y - radius * Math.cos(inward) + 4];
     // Half of "1.5 km" would read "5 km".
-    if (labelX > 30 && labelX < view.width - 70 && labelY > 50) label(view.pen, length(ring * step), labelX, labelY);
+    const fits = labelX > 30 && labelX < view.width - 70 && labelY > 50 && labelY < view.height - 30;
+    if (fits) label(view.pen, length(ring * step), labelX, labelY);
   }
 }
 

@@ -112,15 +112,15 @@ function draw() {
   const own = teams.length === 1 ? pointOf(teams[0].own) : null, goal = pointOf(top?.place);
   drawing.drawGrid(view, anchor);
   if (own ?? goal) drawing.drawRings(view, own ?? goal);
-  for (const { estimate, name } of contacts) {
-    if (estimate) drawing.drawEstimate(view, pointOf(estimate), estimate, name);
-  }
   for (const [lat, lon, bearing] of top?.bearings ?? []) {
     drawing.drawRay(view, point(lat, lon), bearing, 5000 / metresPerPixel);
   }
   const numberAt = (at) => top?.numbers.find((number) => number in at.levels);
   for (const { track } of teams) drawing.drawTrack(view, track, (at) => at.levels[numberAt(at)]);
   for (const contact of contacts) drawing.drawTrail(view, trails.get(contact.trail) ?? []);
+  for (const { estimate, name } of contacts) {
+    if (estimate) drawing.drawEstimate(view, pointOf(estimate), estimate, name);
+  }
   if (own && goal && !isStale) drawing.drawWay(view, own, goal);
   if (own && top?.advice && !isStale) drawing.drawRay(view, own, top.advice.bearing_deg, 60, true);
   for (const { own, track, name } of teams.filter((team) => team.own)) {

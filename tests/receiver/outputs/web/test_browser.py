@@ -245,7 +245,7 @@ def test_an_estimate_looks_like_no_position_and_bearings_can_be_entered(tab):
         contact, solved = host.scene.in_order()[0], live.scene.in_order()[0]
         contact.estimate, contact.advice = solved.estimate, solved.advice
         tab.goto(host.url)
-        expect(tab.locator("#estimate")).to_contain_text(re.compile(r"ESTIMATE within \d+ m.*to learn most", re.S))
+        expect(tab.locator("#estimate")).to_contain_text(re.compile(r"ESTIMATE, radius \d+ m.*to learn most", re.S))
         assert tab.locator("#way").is_hidden() and tab.locator(".marker").count() == 0
         tab.tap("#position")
         expect(tab.locator("#toast")).to_contain_text("Copied ESTIMATE within")
