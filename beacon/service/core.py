@@ -24,7 +24,7 @@ class Beacon:
         self._identity, self._store, self.clock = identity, store, clock
         self._status = Status.DISTRESS if config.distress else Status.TEST
         self._real, self._dry_run = config.distress and not config.file, config.dry_run
-        self._exercise, self.is_hidden = config.exercise, bool(config.exercise.get("hide_position"))
+        self._exercise = config.exercise
         self.fault: str | None = None
         self.battery_percent: int | None = None
         self._saved: State | None = None  # while the file is corrupt
@@ -45,8 +45,13 @@ class Beacon:
         self._ration = Ration()
         self._buttons = {"persons": Button(), "nature": Button()}
         timed = bool(self._exercise.get("delay_s") or self._exercise.get("duration_s"))
-        if timed and self._state.active and not (self._state.schedule or self._state.real):  # its config is new
-            self._state = replace(self._state, schedule=self._new_schedule(0))
+        plan, duration_s = self._state.schedule, self._exercise.get("duration_s")
+        if (
+            duration_s and self._state.active and not self._state.real and not (plan and plan.end_s)
+        ):  # its config is new
+            self._state = replace(
+                self._state, schedule=self._new_schedule(max(plan.starts_in_s(clock), 0) if plan else 0)
+            )
         self.machine = Machine(self._state.active, waits=self._state.schedule is not None, timed=timed)
         self.tracker = Tracker(self._state.position)
         self._keep_schedule(time.monotonic())
@@ -60,6 +65,10 @@ class Beacon:
     @property
     def is_exercise(self) -> bool:
         return any(self._exercise.values()) or self._state.schedule is not None
+
+    @property
+    def is_hidden(self) -> bool:
+        return bool(self._exercise.get("hide_position") or (self._state.schedule and self._state.schedule.hides))
 
     def exercise_status(self) -> dict[str, object]:
         """What is left of its times, or else what they will be."""
@@ -140,7 +149,7 @@ class Beacon:
 
     def _new_schedule(self, delay_s: float) -> Schedule:
         now, duration_s = self.clock.now(), self._exercise.get("duration_s")
-        return Schedule(delay_s, duration_s and delay_s + duration_s, now, now)
+        return Schedule(delay_s, duration_s and delay_s + duration_s, now, now, hides=self.is_hidden)
 
     def _keep_schedule(self, now: float) -> None:
         if plan := self._state.schedule:
@@ -161,5 +170,10 @@ class Beacon:
                 self._state = replace(state, active=True, real=self._real, dry_run=self._dry_run, since=since)
             elif action is Action.REVOKE:
                 self._state = replace(state, active=False, schedule=None)
+                if state.schedule and not state.since:  # its invented casualties must not go out in the next alert
+                    self._forget()
             elif action is Action.FORGET and self._state.since:  # details given ahead of a distress stay
-                self._state = replace(self._state, since=None, injured=None, nature=None, text=None)
+                self._forget()
+
+    def _forget(self) -> None:
+        self._state = replace(self._state, since=None, injured=None, nature=None, text=None)

@@ -17,6 +17,7 @@ class Schedule:
     began: Moment
     noted: Moment
     passed_s: float = 0.0
+    hides: bool = False  # the position
 
     def elapsed_s(self, clock: Clock) -> float:
         """Time without power counts as soon as the clock can tell it."""

@@ -31,10 +31,12 @@ def log_lines(args: argparse.Namespace) -> Iterator[Line]:
 def _unix_s(flag: str, text: str, into_day_s: float) -> float:
     cleaned = re.sub(r"\s*(UTC|Z)$", "Z", text.strip().upper())
     cleaned = re.sub(r"(?<=[ T])(?=\d:)", "0", re.sub(r" (?=[+-]\d)", "", cleaned))
+    if day := re.fullmatch(r"(\d{4}-?\d\d-?\d\d)(Z|[+-][\d:]+)?", cleaned):
+        cleaned = f"{day[1]}T00:00{day[2] or ''}"
     try:
         moment = datetime.fromisoformat(cleaned)
     except ValueError:
         raise InputError(
             f"{flag} {text!r} is not a time: write 2026-05-09T14:00 for UTC, or add a zone, as in +02:00"
         ) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + into_day_s * (len(cleaned) <= len("2026-05-09"))
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + into_day_s * bool(day)

@@ -1,6 +1,6 @@
 """The estimates that the lines of one log or several give."""
 
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary
 
 from receiver.events import Message, Signal
 from receiver.outputs.logbook import Line
@@ -13,7 +13,7 @@ from receiver.search.locating.quarry import Quarries, Quarry, join
 class Areas:
     def __init__(self) -> None:
         self._teams: dict[tuple[int, float | None], Quarries] = {}
-        self._placed = WeakSet[Quarry]()
+        self._told = WeakKeyDictionary[Quarry, tuple[float, bool]]()  # when it last spoke, and if of its position
         self.first_lines = WeakKeyDictionary[Quarry, Line]()
         self.readings = 0  # signals that came with the receiver's own position
 
@@ -36,7 +36,7 @@ class Areas:
             quarry.evidence.add_bearing(line.at_s, *event.own, event.true_deg)
         elif quarry and isinstance(event, Message):
             quarry.id = event.report.id or quarry.id
-            (self._placed.discard if event.report.lat is None else self._placed.add)(quarry)
+            self._told[quarry] = line.at_s, event.report.lat is not None
         return quarry
 
     def transmitters(self) -> dict[str, list[Quarry]]:
@@ -51,7 +51,7 @@ class Areas:
         return named
 
     def has_position(self, group: list[Quarry]) -> bool:
-        return any(quarry in self._placed for quarry in group)
+        return max((self._told[quarry] for quarry in group if quarry in self._told), default=(0, False))[1]
 
     def for_a_map(self) -> list[Area]:
         """Only those that there are, and none for a beacon that has said where it is."""

@@ -65,9 +65,10 @@ class Debrief:
             firsts[mark[2:]] = min(firsts.get(mark[2:], mark), mark, key=lambda one: one.at_s)
 
         for name, group in self.heard.transmitters().items():
+            has_id = any(quarry.id for quarry in group)  # a team that has not decoded it has only its sweep
             for quarry in group if group[0].kind != "carrier" else []:
                 line = self.heard.first_lines[quarry]
-                note(line.at_s, line.utc_s, line.log, "first heard", name)
+                note(line.at_s, line.utc_s, line.log, "first heard", "probably " * (has_id and not quarry.id) + name)
         for change in self.trails.changes():
             for what in ("first heard", "first decoded"):
                 note(change.at_s, change.utc_s, change.log, what, wording.name(change.report, change.twin))

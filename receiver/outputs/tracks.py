@@ -31,6 +31,7 @@ class Tracks:
         self._store = store
         store.executescript("CREATE TABLE steps (log, at_s, step); CREATE INDEX by_log ON steps (log)")
         self._last: tuple[Line, tuple[float, float]] | None = None
+        self.ends_s: dict[int, float] = {}  # by line: when its team's position was last known
         self._line, self._levels = 0, dict[int, tuple[float, float]]()
 
     def take(self, line: Line, quarry_number: int | None) -> None:
@@ -41,6 +42,7 @@ class Tracks:
             return
         if self._last and self._last[0].run == line.run:
             if (moved_m := distance_m(*self._last[1], *line.own)) < STEP_M:
+                self.ends_s[self._line] = line.at_s
                 return
             self._line += moved_m > BREAK_M and abs(line.at_s - self._last[0].at_s) > BREAK_S
         else:
@@ -48,7 +50,7 @@ class Tracks:
         levels = {n: round(level_db) for n, (at_s, level_db) in self._levels.items() if abs(line.at_s - at_s) < LEVEL_S}
         step = (self._line, line.at_s, line.utc_s, *line.own, line.own_altitude_m, levels)
         self._store.execute("INSERT INTO steps VALUES (?, ?, ?)", (line.log, line.at_s, marshal.dumps(step)))
-        self._last = line, line.own
+        self._last, self.ends_s[self._line] = (line, line.own), line.at_s
 
     def count(self, log: int) -> int:
         return int(self._store.execute("SELECT count(*) FROM steps WHERE log = ?", (log,)).fetchone()[0])

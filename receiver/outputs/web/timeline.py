@@ -51,6 +51,7 @@ def timeline(debrief: Debrief) -> dict[str, Any]:
         "start_utc_s": start_s if debrief.is_dated else None,
         "length_s": debrief.end_s - start_s,
         "teams": [{"name": name, "track": track} for name, track in zip(debrief.teams, tracks, strict=True)],
+        "line_ends": {line: end_s - start_s for line, end_s in debrief.tracks.ends_s.items()},
         "transmitters": [{"name": name, **fields} for name, fields in transmitters.items()],
         "marks": [mark._asdict() | {"t": mark.at_s - start_s} for mark in debrief.marks() if mark.at_s >= start_s][
             :MAX_MARKS

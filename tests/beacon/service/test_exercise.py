@@ -24,7 +24,7 @@ GOLDEN = (
     b'{"version": 1, "state": {"active": true, "real": false, "since": null, "position": null, "persons": null, '
     b'"injured": null, "nature": null, "text": null, "schedule": {"delay_s": 1800, "end_s": 16200, '
     b'"began": {"boot": "a", "boot_s": 5.0, "utc_s": 1797768000}, '
-    b'"noted": {"boot": "b", "boot_s": 9.0, "utc_s": null}, "passed_s": 600.0}}, "crc32": 631467432}\n'
+    b'"noted": {"boot": "b", "boot_s": 9.0, "utc_s": null}, "passed_s": 600.0, "hides": false}}, "crc32": 3375040983}\n'
 )
 
 
@@ -96,7 +96,7 @@ def test_a_restart_costs_no_time_and_a_changed_config_moves_none():
     pi.run(1000)
     pi.clock.seconds += 100
     pi.restart({})
-    assert not pi.beacon.was_on_air and pi.run() == 700
+    assert not pi.beacon.was_on_air and pi.beacon.is_hidden and pi.run() == 700
     pi.run(400)
     pi.restart()
     assert (pi.phase, pi.beacon.report().active_s, pi.run()) == (Phase.ACTIVE, 400, 14_000)
@@ -136,6 +136,25 @@ def test_a_cancel_while_it_waits_sends_nothing_and_holds():
     assert pi.send("CANCEL") is Phase.IDLE
     pi.boot(0)
     assert (pi.run(), pi.phase) == (20_000, Phase.IDLE)
+
+
+@pytest.mark.parametrize("ending", ["cancel", "distress frequency", "over"])
+def test_its_invented_casualties_never_reach_the_next_alert(ending):
+    pi = Pi(knows_time=True)
+    for line in ("TEXT exercise", "INJURED 1", "NATURE medical", "ACTIVATE", *["CANCEL"] * (ending == "cancel")):
+        pi.send(line)
+    if ending == "over":
+        pi.boot(86_400, knows_time=True)
+        pi.beacon.save()
+    pi.restart({}, frequency_hz=121.5e6)
+    assert pi.send("ACTIVATE") is Phase.ACTIVE and pi.beacon.report().text is pi.beacon.report().injured is None
+
+
+def test_a_duration_can_be_added_while_it_waits():
+    (pi := Pi({"delay_s": 100})).send("ACTIVATE")
+    pi.run(40)
+    pi.restart({"delay_s": 100, "duration_s": 7})
+    assert (pi.run(), pi.run(), pi.phase) == (60, 7, Phase.CANCELLING)
 
 
 def test_the_button_starts_the_wait_and_cancels_it():

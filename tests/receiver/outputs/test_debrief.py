@@ -82,9 +82,15 @@ def test_a_range_of_time(tmp_path, logs, start, end):
 
 def test_a_date_is_a_whole_day_and_an_empty_or_wrong_range_is_told(tmp_path, logs, capsys):
     assert table(tmp_path, *logs, "--from", "2026-05-09", "--to", "2026-05-09") == table(tmp_path, *logs)
+    assert table(tmp_path, *logs, "--to", "2026-05-09+02:00") == table(tmp_path, *logs)
     assert table(tmp_path, logs[0], "--from", "2026-05-10") == [] and "UTC" in capsys.readouterr().err
     for flags in (["--from", "noon"], ["--from", "2026-05-10", "--to", "2026-05-09"]):
         assert main(["export", *logs, str(tmp_path / "a.gpx"), *flags]) == 2
+
+
+def test_a_team_that_heard_only_a_sweep_is_not_said_to_have_heard_that_beacon(tmp_path, logs):
+    rows = table(tmp_path, logs[0], keep(tmp_path / "green.jsonl", 9000, 10, 999))
+    assert (rows[0]["team"], rows[0]["what"], rows[0]["name"]) == ("green", "first heard", "probably N123AB")
 
 
 def test_a_forgotten_output_costs_no_log(logs, capsys):

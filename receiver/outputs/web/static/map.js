@@ -123,8 +123,8 @@ function draw() {
   }
   if (own && goal && !isStale) drawing.drawWay(view, own, goal);
   if (own && top?.advice && !isStale) drawing.drawRay(view, own, top.advice.bearing_deg, 60, true);
-  for (const { own, track, name } of teams.filter((team) => team.own)) {
-    drawing.drawSearcher(view, point(own.lat, own.lon, { name }), behind(pointOf(own), track), isStale);
+  for (const { own, track, name, isOld } of teams.filter((team) => team.own)) {
+    drawing.drawSearcher(view, point(own.lat, own.lon, { name }), behind(pointOf(own), track), isStale || isOld);
   }
   $("#map").dataset.points = teams.reduce((sum, { track }) => sum + track.length, 0);
 }

@@ -1,11 +1,12 @@
 // The page for logs: the same cards and map, as they stood at the time on the slider.
 
-import { $, element, offerNight, pressed, setText } from "./dom.js";
+import { $, element, offerNight, pressed, setText, span } from "./dom.js";
 import { showCards } from "./cards.js";
 import { point, showMap } from "./map.js";
 
 const PLAY_S = 60, STEP_MS = 100; // the whole search plays in a minute
 const HEARD_S = 6; // a log has a signal every 5 s
+const OLD_S = 60;
 const SIGNS = { "first heard": "○", "first decoded": "◆" };
 
 const timeline = await (await fetch("timeline")).json();
@@ -28,7 +29,7 @@ const frame = [
 ];
 let chosen = null, playedS = 0;
 
-function clock(t, withDate = false) {
+function clock(t, withDate = timeline.length_s > 12 * 3600) {
   const text = new Date(1000 * ((timeline.start_utc_s ?? 0) + t)).toISOString();
   if (timeline.start_utc_s === null) return text.slice(11, 19);
   return withDate ? `${text.slice(0, 10)} ${text.slice(11, 19)} UTC` : text.slice(11, 19);
@@ -61,6 +62,11 @@ function contactAt({ name, spans, messages, estimate }, t) {
   };
 }
 
+function teamAt({ name, track }, t) {
+  const past = until(track, t), own = past.at(-1), agoS = t - timeline.line_ends[own?.line], isOld = agoS > OLD_S;
+  return { name: isOld ? `${name}, ${span(agoS)} ago` : name, track: past, own, isOld };
+}
+
 function choose(name) {
   chosen = name;
   show();
@@ -73,10 +79,7 @@ function show() {
   setText($("#link"), `REPLAY ${clock(t, true)}`);
   slider.setAttribute("aria-valuetext", clock(t));
   showCards({ contacts }, 0, false, choose);
-  const then = teams.map(({ name, track }) => ({ name, track: until(track, t) })).map((team) => ({
-    ...team,
-    own: team.track.at(-1),
-  }));
+  const then = teams.map((team) => teamAt(team, t));
   showMap(
     { contacts, teams: then, trails: new Map([...trails].map(([name, trail]) => [name, until(trail, t)])), frame },
     0,
