@@ -6,7 +6,7 @@ import json
 from hw.host.errors import warn
 from receiver.cli.logs import add_log_arguments, log_lines
 from receiver.outputs import wording
-from receiver.outputs.areas import Areas, area_of
+from receiver.outputs.areas import Areas
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> int:
         areas.take(line)
     transmitters = areas.transmitters()
     for name, group in transmitters.items():
-        area = area_of(name, group)
+        area = areas.area(name, group)
         parts = wording.area(area, args.coordinates) + [f"from {len(group)} logs"] * (len(group) > 1)
         parts += ["it sent its own position, which 'export' gives"] * areas.has_position(group)
         print(json.dumps(area.as_json()) if args.json else "  ".join(parts), flush=True)

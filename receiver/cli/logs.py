@@ -1,7 +1,7 @@
 """The arguments that `locate`, `export` and `replay` share: logs, and a range of time."""
 
 import argparse
-import os
+import filecmp
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -19,8 +19,10 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def log_lines(args: argparse.Namespace) -> Iterator[Line]:
-    """A log that is named twice is read once, or its evidence would count double. `args.logs` is left as it is read."""
-    args.logs = list({os.path.realpath(path): path for path in args.logs}.values())
+    """It also takes copies out of `args.logs`, whose evidence would count double."""
+    args.logs = [
+        path for at, path in enumerate(args.logs) if not any(filecmp.cmp(path, one, False) for one in args.logs[:at])
+    ]
     start_s = ALWAYS[0] if args.start is None else _unix_s("--from", args.start, 0)
     end_s = ALWAYS[1] if args.end is None else _unix_s("--to", args.end, 86_399.999)
     if start_s > end_s:

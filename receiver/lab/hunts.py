@@ -15,9 +15,18 @@ from hw.gps.coordinates import distance_m, moved
 from hw.host.errors import warn
 from receiver.events import Signal
 from receiver.lab import others
-from receiver.lab.search import FREQUENCY_HZ, STEP_S, Path, Search, Terrain, conventional_beacon, winding_route
+from receiver.lab.search import (
+    FREQUENCY_HZ,
+    STEP_S,
+    Path,
+    Search,
+    Terrain,
+    conventional_beacon,
+    gps_errors,
+    winding_route,
+)
 from receiver.outputs import wording
-from receiver.outputs.areas import Areas, area_of
+from receiver.outputs.areas import Areas
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.log import Log
 from receiver.outputs.logbook import read_logs
@@ -75,11 +84,12 @@ class Hunt:
         heard = {"dbhz_at_1_km": how.dbhz_at_1_km, "offset_hz": offset_hz, "wander_hz": self._wander_hz}
         return Path(self.rng, self.route_m, self.beacon_m, how.terrain, **heard)
 
-    def entries(self, every_s: float = 1) -> list[dict[str, Any]]:
+    def entries(self, every_s: float = 1, gps_m: float = 2) -> list[dict[str, Any]]:
         """The lines of a log, straight from the path."""
         path, entries = self.path(), [{"event": "start", "t": 0, "frequency_hz": FREQUENCY_HZ}]
+        errors_m = gps_errors(self.rng, math.ceil(len(self.route_m) * STEP_S), gps_m)
         for step in range(0, len(self.route_m), round(every_s / STEP_S)):
-            lat, lon = moved(*ORIGIN, *self.route_m[step, :2])
+            lat, lon = moved(*ORIGIN, *(self.route_m[step] + errors_m[int(step * STEP_S)])[:2])
             entries.append(
                 {"event": "signal", "t": step * STEP_S, "track": 1, "kind": "sweep"}
                 | {"level_db": path.cn0_dbhz[step] - 130 + _FADING_DB * self.rng.normal()}
@@ -116,7 +126,7 @@ def judge(path: str, truth: tuple[float, float]) -> Outcome:
         areas.take(line)
         if isinstance(line.event, Signal) and line.own:
             strongest = max(strongest, (line.event.level_db, line.own))
-    circle = next((area_of(*named).circle for named in areas.transmitters().items()), None)
+    circle = next((areas.area(*named).circle for named in areas.transmitters().items()), None)
     baseline_m = distance_m(*strongest[1], *truth)
     return (
         Outcome(distance_m(*circle[:2], *truth), circle[2], baseline_m) if circle else Outcome(math.inf, 0, baseline_m)

@@ -22,6 +22,7 @@ WAVELENGTH_M = 299_792_458 / FREQUENCY_HZ
 STEP_S = 0.1  # of a route
 _FULL_SCALE_DBHZ = 130
 _WAVES = 40
+_GPS_MEMORY = 0.97
 
 Waveform = Callable[[int], np.ndarray]  # gives so many more samples, with a mean power of 1
 
@@ -45,6 +46,14 @@ def winding_route(
     corners = np.cumsum(legs_m[:, None] * np.stack([np.sin(headings), np.cos(headings), 0 * headings], axis=1), axis=0)
     route = route_through(corners.tolist(), speed_m_s, turn_s)[: round(seconds / STEP_S)]
     return route - route.mean(axis=0) + [0, 0, height_m]
+
+
+def gps_errors(rng: np.random.Generator, seconds: int, sigma_m: float = 2.0) -> np.ndarray:
+    """By [second, axis]. A fix's error is much like the last one's, and is forgotten in about half a minute."""
+    errors = sigma_m * rng.standard_normal((seconds, 3))
+    for second in range(1, seconds):
+        errors[second] = _GPS_MEMORY * errors[second - 1] + (1 - _GPS_MEMORY**2) ** 0.5 * errors[second]
+    return errors
 
 
 def _field(rng: np.random.Generator, places_m: np.ndarray, alike_m: float) -> np.ndarray:
@@ -141,7 +150,7 @@ class Search:
         self.frequency_hz: float | None = FREQUENCY_HZ
         self.centre_hz: float | None = FREQUENCY_HZ
         self.notify: Callable[[str], None] = warn
-        self._reader, self._nmea = NmeaReader(), b""
+        self._reader, self._nmea, self._errors_m = NmeaReader(), b"", gps_errors(rng, self._seconds)
 
     def stream(self) -> Iterator[Block]:
         """The GPS speaks half a second after each of its fixes."""
@@ -162,8 +171,7 @@ class Search:
         """Nothing is open."""
 
     def _sentence(self, second: int) -> bytes:
-        """With an error of a few metres that changes slowly."""
-        east_m, north_m, up_m = self._route_m[round(second / STEP_S)] + 2 * np.sin(second / np.array([17, 23, 29]))
+        east_m, north_m, up_m = self._route_m[round(second / STEP_S)] + self._errors_m[second]
         lat, lon = moved(*self._origin, east_m, north_m)
         text = f"GPGGA,{second // 3600:02d}{second // 60 % 60:02d}{second % 60:02d}.00,"
         text += f"{int(abs(lat)):02d}{abs(lat) % 1 * 60:08.5f},{'NS'[lat < 0]},"

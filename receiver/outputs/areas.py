@@ -1,10 +1,12 @@
 """The estimates that the lines of one log or several give."""
 
+import math
 from weakref import WeakKeyDictionary
 
 from receiver.events import Message, Signal
 from receiver.outputs.logbook import Line
 from receiver.search.findings import Area, Bearing
+from receiver.search.identity import Identity, Sighting
 from receiver.search.locating.estimator import estimate
 from receiver.search.locating.evidence import Reading
 from receiver.search.locating.quarry import Quarries, Quarry, join
@@ -14,6 +16,7 @@ class Areas:
     def __init__(self) -> None:
         self._teams: dict[tuple[int, float | None], Quarries] = {}
         self._told = WeakKeyDictionary[Quarry, tuple[float, bool]]()  # when it last spoke, and if of its position
+        self._alerts = WeakKeyDictionary[Quarry, tuple[Identity, float]]()  # and when the newest one began
         self.first_lines = WeakKeyDictionary[Quarry, Line]()
         self.readings = 0  # signals that came with the receiver's own position
 
@@ -35,8 +38,7 @@ class Areas:
         elif quarry and isinstance(event, Bearing):
             quarry.evidence.add_bearing(line.at_s, *event.own, event.true_deg)
         elif quarry and isinstance(event, Message):
-            quarry.id = event.report.id or quarry.id
-            self._told[quarry] = line.at_s, event.report.lat is not None
+            self._take_message(quarry, Sighting(event.report, line.at_s, event.track, event.offset_hz, line.run))
         return quarry
 
     def transmitters(self) -> dict[str, list[Quarry]]:
@@ -53,14 +55,29 @@ class Areas:
     def has_position(self, group: list[Quarry]) -> bool:
         return max((self._told[quarry] for quarry in group if quarry in self._told), default=(0, False))[1]
 
+    def area(self, name: str, group: list[Quarry]) -> Area:
+        """Of the newest alert: an earlier one may have been anywhere."""
+        began_s = max((self._alerts[quarry][1] for quarry in group if quarry in self._alerts), default=-math.inf)
+        has_moved = sum(quarry.evidence.changes for quarry in group) > 1
+        found = (
+            estimate([quarry.evidence.clues().between(began_s, math.inf) for quarry in group]) if has_moved else None
+        )
+        beacon_id = next((quarry.id for quarry in group if quarry.id), None)
+        return Area(name, found.circle, found.disagrees, beacon_id) if found else Area(name, None, id=beacon_id)
+
     def for_a_map(self) -> list[Area]:
         """Only those that there are, and none for a beacon that has said where it is."""
-        areas = (area_of(name, group) for name, group in self.transmitters().items() if not self.has_position(group))
+        areas = (self.area(name, group) for name, group in self.transmitters().items() if not self.has_position(group))
         return [area for area in areas if area.circle]
 
-
-def area_of(name: str, group: list[Quarry]) -> Area:
-    has_moved = sum(quarry.evidence.changes for quarry in group) > 1
-    found = estimate([quarry.evidence.clues() for quarry in group]) if has_moved else None
-    beacon_id = next((quarry.id for quarry in group if quarry.id), None)
-    return Area(name, found.circle, found.disagrees, beacon_id) if found else Area(name, None, id=beacon_id)
+    def _take_message(self, quarry: Quarry, sighting: Sighting) -> None:
+        quarry.id, self._told[quarry] = (
+            sighting.report.id or quarry.id,
+            (sighting.at_s, sighting.report.lat is not None),
+        )
+        identity, _ = self._alerts.setdefault(quarry, (Identity(sighting, 1), -math.inf))
+        alert = identity.alert
+        identity.take(sighting)
+        if identity.alert != alert:
+            self._alerts[quarry] = identity, sighting.at_s
+            quarry.evidence.restart()

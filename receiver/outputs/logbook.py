@@ -139,7 +139,7 @@ def _event(entry: dict[str, Any], t: float, own: tuple[float, float] | None) -> 
 
 def _own(entry: dict[str, Any]) -> tuple[float, float] | None:
     lat, lon = _number(entry, "own_lat", 90), _number(entry, "own_lon", 180)
-    return None if lat is None or lon is None else (lat, lon)
+    return None if lat is None or lon is None or lat == lon == 0 else (lat, lon)
 
 
 def _utc_s(text: str | None) -> float | None:

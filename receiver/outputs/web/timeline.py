@@ -5,7 +5,6 @@ from typing import Any
 
 from beacon.air.report import Report
 from receiver.outputs import wording
-from receiver.outputs.areas import area_of
 from receiver.outputs.debrief import Debrief
 from receiver.outputs.web import state
 from receiver.search.scene import urgency
@@ -21,7 +20,7 @@ def timeline(debrief: Debrief) -> dict[str, Any]:
     for name, group in groups.items():
         if group[0].kind != "carrier":
             spans = sorted([begin - start_s, end - start_s] for quarry in group for begin, end in quarry.spans_s)
-            area = None if debrief.heard.has_position(group) else area_of(name, group)
+            area = None if debrief.heard.has_position(group) else debrief.heard.area(name, group)
             estimate = area and area.circle and state.estimate(area.circle, area.disagrees)
             transmitters[name] = {"spans": spans, "messages": [], "estimate": estimate}
     every = sum(1 for _ in debrief.trails.changes()) // MAX_MESSAGES + 1

@@ -19,7 +19,7 @@ FLYING_M_S = 35
 NEAR_M, DEPTH_M = {False: 300, True: 3000}, {False: 30, True: 600}  # on the ground, and flying
 USEFUL = 7  # the widest radius that tells anything, in the prior's `near_m`. The prior's own is 10
 HEAT_CELLS, HEAT_RADII = 48, 1.5
-_SPLITS = 64
+_SPLITS, _KEPT_SPOTS = 64, 256
 _NEARER_NATS = 2.0  # what a leg gains by ending nearer, where all that follows tells more
 _LEG_M, _LEG_DB = (100, 3000), 5.0  # the range of the leg that is advised, and the error in its change of level
 
@@ -72,7 +72,9 @@ def estimate(teams: Sequence[Clues]) -> Estimate | None:
     spots -= centre
     radius_m = math.hypot(np.sort(np.linalg.norm(spots, axis=1))[round(SHARE * len(spots))], least_m)
     is_useful, (lat, lon) = radius_m <= USEFUL * prior.near_m, moved(plane.lat, plane.lon, *centre)
-    return Estimate(lat, lon, round(radius_m), is_useful, disagrees, _heat(spots, radius_m), spots[::16])
+    return Estimate(
+        lat, lon, round(radius_m), is_useful, disagrees, _heat(spots, radius_m), spots[:: len(spots) // _KEPT_SPOTS]
+    )
 
 
 def way_to_learn(found: Estimate, lat: float, lon: float) -> tuple[int, float]:

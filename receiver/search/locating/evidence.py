@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from hw.gps.coordinates import EARTH_RADIUS_M
+from hw.gps.coordinates import EARTH_RADIUS_M, distance_m
 from receiver.search.findings import MAX_BEARINGS
 
 MAX_PLACES = MAX_SHIFTS = 256
@@ -20,6 +20,8 @@ _HALF = 4  # readings on each side of the one that is being pooled
 _SPARE = 64  # rows that may come in between two thinnings
 _LONGEST_SHIFT_S, _LONGEST_PAUSE_S = 12, 12
 _TRACKER_S = 4  # the carrier's frequency is fitted over so long
+_LEAST_TRAVEL_M = 30
+_UNHEARD_S = 60  # after so long, the crystal may be anywhere
 _JUMP_HZ = 15  # beyond what the turn can explain
 
 # `xyz` is in metres from the earth's centre, at sea level. Levels in one `session` share their unknown constant, apart
@@ -81,6 +83,7 @@ class Evidence:
         self._bearings: deque[tuple[float, np.ndarray, float, np.ndarray]] = deque(maxlen=MAX_BEARINGS)
         self._window: deque[tuple[Reading, np.ndarray]] = deque(maxlen=2 * _HALF)
         self._sessions = count()
+        self._newest: Reading | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -89,6 +92,11 @@ class Evidence:
         self._session, self._shift_session, self._steps_db2 = next(self._sessions), next(self._sessions), 0.0
 
     def add(self, reading: Reading) -> None:
+        """A fix that leaps further than any aircraft flies is left out."""
+        before, self._newest = self._newest or reading, reading
+        leap_m = distance_m(before.lat, before.lon, reading.lat, reading.lon)
+        if leap_m > MOST_SPEED_M_S * (abs(reading.at_s - before.at_s) + _LONGEST_PAUSE_S):
+            return
         if self._window and not 0 <= reading.at_s - self._window[-1][0].at_s < NEW_SESSION_S:
             self.restart()
         self._window.append((reading, EARTH_RADIUS_M * axes(reading.lat, reading.lon)[2]))
@@ -141,15 +149,13 @@ class Evidence:
 
     def _add_shift(self) -> None:
         (before, _), (reading, xyz) = self._window[_HALF - 1], self._window[_HALF]
-        if reading.offset_hz is None or not (motion := self._motion(reading.at_s)):
+        if reading.offset_hz is None or before.offset_hz is None or not (motion := self._motion(reading.at_s)):
             return
         velocity, acceleration, rough_m_s = motion
         if len(last := self._shifts[-1:]):
             turn_hz = math.dist(last["velocity"][0], velocity) + 2 * rough_m_s  # 0.8 Hz for each m/s, at 243 MHz
-            if (
-                abs(reading.offset_hz - (before.offset_hz or 0)) > _JUMP_HZ + turn_hz
-                or reading.at_s - last["at_s"][0] > 60
-            ):
+            has_jumped = abs(reading.offset_hz - before.offset_hz) > _JUMP_HZ + turn_hz
+            if has_jumped or reading.at_s - last["at_s"][0] > _UNHEARD_S:
                 self._shift_session = next(self._sessions)
         altitude_m = math.nan if reading.altitude_m is None else reading.altitude_m
         shared = (reading.at_s, xyz + velocity * reading.fix_age_s, altitude_m, 1, self._shift_session)
@@ -165,15 +171,13 @@ class Evidence:
         legs_s = np.diff(times_s)
         if len(legs_s) < 3 or legs_s.min() <= 0:
             return None
-        velocities, middles_s = (
-            np.diff([xyz for _, xyz in fixes.values()], axis=0) / legs_s[:, None],
-            times_s[:-1] + legs_s / 2,
-        )
-        near = np.abs(middles_s + _TRACKER_S / 3) <= max(
-            2 * _TRACKER_S / 3, np.sort(np.abs(middles_s + _TRACKER_S / 3))[2]
-        )
-        fastest = np.linalg.norm(velocities[near], axis=1).max()
-        if not LEAST_SPEED_M_S < fastest < MOST_SPEED_M_S or legs_s[near].max() > _LONGEST_PAUSE_S:
+        points, middles_s = np.array([xyz for _, xyz in fixes.values()]), times_s[:-1] + legs_s / 2
+        velocities, off_s = np.diff(points, axis=0) / legs_s[:, None], np.abs(middles_s + _TRACKER_S / 3)
+        near = off_s <= max(2 * _TRACKER_S / 3, np.sort(off_s)[2])  # the tracker's span, and three legs at least
+        speeds = np.linalg.norm(velocities[near], axis=1)
+        # A GPS that jitters gives velocities with no shift to match, as if the transmitter were right below.
+        is_travelling = speeds.min() > LEAST_SPEED_M_S and math.dist(points[0], points[-1]) > _LEAST_TRAVEL_M
+        if not is_travelling or speeds.max() > MOST_SPEED_M_S or legs_s[near].max() > _LONGEST_PAUSE_S:
             return None
         lever_s, spread = middles_s[near] - middles_s[near].mean(), velocities[near] - velocities[near].mean(axis=0)
         acceleration = lever_s @ spread / (lever_s @ lever_s)

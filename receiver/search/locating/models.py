@@ -24,13 +24,11 @@ LEVEL_TRUST = 0.8  # real ground is less even than any such model. Empirical: lo
 # Doppler.
 SIGNS = {1.0: 0.7, -1.0: 0.3}  # I and Q may be swapped. So likely a swap is never left out of a 90 % area
 WANDERS_HZ = np.geomspace(0.03, 30, 13).tolist()  # in a second
-NOISE_HZ, LAG_S = 0.2, 0.5
-ASKEW = (
-    (0.5, 120.0),
-    (5.0, 120.0),
-    (20.0, 120.0),
-    (20.0, 30.0),
-)  # degrees off the straight line, and over what distance
+NOISE_HZ = 0.2
+# The GPS's lag in seconds; and by how many degrees the wave arrives askew, with the distance over which that changes.
+FLAWS = ((0.05, 0.1, 120.0), (0.5, 1.0, 120.0), (0.5, 6.0, 120.0), (0.5, 20.0, 120.0), (0.5, 20.0, 30.0))
+STRAIGHT_ROUGHS, STRAIGHT_ROWS = 3, 5
+_TURNING_M = 2000  # within which the direction to the transmitter stays much the same
 LEAST_SHIFT_SCALE = 0.3
 _LIGHT_M_S, _CHANNEL_HZ = 299_792_458, 121.5e6
 # Bearings.
@@ -158,26 +156,28 @@ class Doppler:
     def __init__(self, rows: np.ndarray, plane: Plane, frequency_hz: float | None) -> None:
         hz_per_m_s = (frequency_hz or _CHANNEL_HZ) / _LIGHT_M_S
         self._factors = SIGNS if frequency_hz else SIGNS | {2 * sign: odds / 4 for sign, odds in SIGNS.items()}
-        self._points, self._velocities, self._hz_per_m_s = plane.points(rows), plane.flat(rows["velocity"]), hz_per_m_s
+        self._points, self._hz_per_m_s, measured = plane.points(rows), hz_per_m_s, plane.flat(rows["velocity"])
+        self._velocities = _straightened(measured, rows)
         same, distances_m = rows["session"][:, None] == rows["session"], apart_m(self._points[:, :3])
         first = same.argmax(axis=1)
         t_s = rows["at_s"] - rows["at_s"][first] + rows["span_s"][first]
         crystal = (_FREE**2 + np.outer(t_s, t_s)) * same  # its offset, and a drift of about 1 Hz/s
         wander = np.minimum.outer(t_s, t_s) * same - np.diag(rows["span_s"] / 6)  # a mean over a span varies less
-        noise = np.diag(NOISE_HZ**2 / rows["count"] + np.square(rows["rough_m_s"] * hz_per_m_s))
+        doubts = np.square(rows["rough_m_s"]) + np.square(measured - self._velocities).sum(axis=1)
+        base = crystal + np.diag(NOISE_HZ**2 / rows["count"] + doubts * hz_per_m_s**2)
         # The GPS may lead or lag, and the wave may come askew. Both errors are averaged over all directions.
         turns = plane.flat(rows["acceleration"]) * hz_per_m_s
-        base = crystal + noise + LAG_S**2 / 2 * (turns @ turns.T) * np.exp(-distances_m / 2000)
+        lagging = turns @ turns.T / 2 * np.exp(-distances_m / _TURNING_M)
         across = self._velocities @ self._velocities.T * hz_per_m_s**2 / 2
         self._fits = [
             _Regression(
                 rows["hz"] - rows["hz"][first],
-                base + math.radians(degrees) ** 2 * across * np.exp(-distances_m / metres),
+                base + lag_s**2 * lagging + math.radians(degrees) ** 2 * across * np.exp(-distances_m / metres),
                 wander,
                 WANDERS_HZ,
                 LEAST_SHIFT_SCALE,
             )
-            for degrees, metres in ASKEW
+            for lag_s, degrees, metres in FLAWS
         ]
 
     def __call__(self, places: np.ndarray) -> np.ndarray:
@@ -186,6 +186,19 @@ class Doppler:
         closing = ((self._velocities - own) * self._hz_per_m_s).astype(np.float32)
         shifts = (east * closing[..., 0] + north * closing[..., 1]) / lengths
         return log_sum(np.array([fit(shifts, self._factors) for fit in self._fits]), 0) - math.log(len(self._fits))
+
+
+def _straightened(velocities: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A line is fitted to each stretch that changes only by the GPS's noise. That noise would pass for small turns."""
+    within_m_s, start, fitted = STRAIGHT_ROUGHS * np.sort(rows["rough_m_s"])[len(rows) // 2], 0, velocities.copy()
+    for end in range(1, len(rows) + 1):
+        if end == len(rows) or math.dist(velocities[end], velocities[start:end].mean(axis=0)) > within_m_s:
+            if end - start >= STRAIGHT_ROWS:
+                lever_s = rows["at_s"][start:end] - rows["at_s"][start:end].mean()
+                slope = lever_s @ velocities[start:end] / (lever_s @ lever_s + 1)
+                fitted[start:end] = velocities[start:end].mean(axis=0) + np.outer(lever_s, slope)
+            start = end
+    return fitted
 
 
 class Bearings:

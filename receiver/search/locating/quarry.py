@@ -62,7 +62,7 @@ class Quarries:
 
     def take(self, signal: Signal, at_s: float, run: int = 0) -> Quarry:
         fitting = [one for one in self.all if one.could_be(signal.id, signal.sweep)]
-        quarry = self.on(run, signal.track)
+        quarry = self.on(run, signal.track) if signal.track else None  # 0 is for a log that numbers no tracks
         if quarry is None or quarry not in fitting:
             back = [(_off_hz(one, signal), one) for one in fitting if _may_be_back(one, signal, at_s, run)]
             quarry = min(back, key=lambda pair: pair[0])[1] if back else self._add(signal, at_s, run)

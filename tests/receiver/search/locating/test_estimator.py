@@ -55,11 +55,13 @@ def test_swapped_i_and_q_are_found_out():
         assert swapped.error_m == pytest.approx(right.error_m, abs=60) and swapped.error_m < 1.5 * swapped.radius_m
 
 
-@pytest.mark.parametrize("swing_db", [0, 12])
-def test_standing_still_gives_no_estimate(swing_db):
+@pytest.mark.parametrize(("swing_db", "gps_m"), [(0, 2), (12, 2), (0, 5), (0, 15)])
+def test_standing_still_gives_no_estimate(swing_db, gps_m):
     hunt = Hunt(1)
-    hunt.route_m = hunt.route_m[0] + hunt.rng.normal(0, 2, (601, 3)).repeat(10, axis=0)[:6000]  # a GPS's jitter
-    entries = changed(hunt.entries(), level_db=lambda entry: entry["level_db"] + swing_db * math.sin(entry["t"] / 3))
+    hunt.route_m = 0 * hunt.route_m + hunt.route_m[0]
+    entries = changed(
+        hunt.entries(1, gps_m), level_db=lambda entry: entry["level_db"] + swing_db * math.sin(entry["t"] / 3)
+    )
     assert outcome(entries, hunt.truth).radius_m == 0
 
 
@@ -73,6 +75,17 @@ def test_a_straight_road_leaves_both_sides_open_and_the_advice_is_to_leave_it(se
     )
     assert np.mean(found.spots[:, 1] > 0) == pytest.approx(0.5, abs=0.15)
     assert abs(math.cos(math.radians(way_to_learn(found, *moved(*ORIGIN, 200, 0))[0]))) > 0.7
+
+
+def test_the_jitter_of_a_gps_is_no_turn_that_tells_left_from_right():
+    for hunt in (Hunt(seed, "aircraft") for seed in range(8)):
+        hunt.route_m = route_through([(-9000, -9000, 600), (9000, 9000, 600)], 50)
+        hunt.beacon_m = np.array([-2000, 2000, 0])
+        assert outcome(hunt.entries(), hunt.truth).radius_m not in range(1, 2500)
+
+
+def test_a_walker_whose_gps_jitters_is_not_taken_to_stand_on_it():
+    assert_never_small_and_wrong([outcome(hunt.entries(1, 6), hunt.truth) for hunt in map(walk, range(4))])
 
 
 def test_a_crystal_that_wanders_widens_the_area():
@@ -103,7 +116,17 @@ def test_levels_that_are_not_the_paths(trouble):
         }[trouble]
         outcomes.append(outcome(changed(entries, level_db=level, offset_hz=lambda _: None), hunt.truth))
     assert_never_small_and_wrong(outcomes)
-    assert trouble != "attenuator" or sum(radius_m > 0 for _, radius_m, _ in outcomes) > len(outcomes) / 2
+
+
+def test_an_attenuator_that_goes_in_on_the_way_does_not_hide_the_peak_behind_it():
+    outcomes = []
+    for hunt in map(Hunt, SEEDS):
+        corners = [(-600, 0, 0), (200, 0, 0), (200, 250, 0), (-50, 250, 0), (-50, -300, 0)]
+        hunt.route_m, hunt.beacon_m = route_through(corners, 1.4), np.array([0, 40, 0])
+        entries = changed(hunt.entries(1.6), level_db=lambda entry: entry["level_db"] - 30 * (entry["t"] > 280))
+        outcomes.append(outcome(entries, hunt.truth))
+    assert_never_small_and_wrong(outcomes)
+    assert np.median(outcomes, axis=0)[0] < 100  # it went in 210 m away
 
 
 def test_an_attenuator_is_noticed_where_it_goes_in():

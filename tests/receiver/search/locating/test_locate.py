@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import socket
 import sys
 import xml.etree.ElementTree as ET
@@ -53,7 +54,7 @@ def as_heard(entries, shift_hz=0, shift_db=0, **fields):
 def test_a_line_for_each_transmitter_and_nulls_without_an_estimate(tmp_path, capsys):
     others = as_heard(ENTRIES[9:12], 900, track=2, kind="carrier") + as_heard(ENTRIES[9:90], 9, track=3, spurs=20)
     path = write_log(tmp_path / "a", sorted(ENTRIES + others, key=lambda entry: entry["t"]))
-    sweep, carrier = locate(capsys, path, path)
+    sweep, carrier = locate(capsys, path, shutil.copy(path, tmp_path / "copy"))
     assert holds_the_truth(sweep) and [sweep] == locate(capsys, path)[:1]
     assert carrier.items() >= {"event": "estimate", "lat": None, "lon": None, "radius_m": None}.items()
     main(["locate", path, "--coordinates", "USNG"])
@@ -82,6 +83,21 @@ def test_teams_with_radios_of_their_own_are_joined_by_the_sweep(tmp_path, capsys
 def test_a_damaged_signal_is_skipped(tmp_path, capsys, damage):
     assert main(["locate", write_log(tmp_path / "a", [*ENTRIES[:3], ENTRIES[3] | damage])]) == 0
     assert "1 damaged line, from line 4" in capsys.readouterr().err
+
+
+def test_a_log_of_only_the_documented_fields_with_wild_fixes_and_two_transmitters(tmp_path, capsys):
+    entries = sorted(ENTRIES[1:] + as_heard(ENTRIES[1:], 4500), key=lambda entry: entry["t"])
+    entries[200:202] = entries[200] | {"own_lat": 0, "own_lon": 0}, entries[201] | {"own_lat": 10}
+    names = ("event", "time", "own_lat", "own_lon", "level_db", "offset_hz")
+    found = locate(capsys, write_log(tmp_path / "a", [{name: entry[name] for name in names} for entry in entries]))
+    assert [holds_the_truth(one) for one in found] == [True, True]
+
+
+def test_a_new_alert_does_not_inherit_the_last_ones_evidence(tmp_path, capsys):
+    said = [{"event": "message", "track": 1, "id": "N1", "status": status} for status in ("cancelled", "distress")]
+    said = [ENTRIES[-1] | fields for fields in said]
+    assert holds_the_truth(*locate(capsys, write_log(tmp_path / "a", ENTRIES + said[:1])))
+    assert locate(capsys, write_log(tmp_path / "b", ENTRIES + said))[0]["radius_m"] is None
 
 
 def test_a_log_without_a_gps_says_what_is_missing(tmp_path, capsys):
