@@ -11,7 +11,8 @@ from receiver.search.locating.evidence import PLACE, Clues
 from receiver.search.locating.models import BEARING_DEG, Likelihood, Plane, log_sum
 from receiver.search.locating.posterior import Posterior, Prior, mixed, moving, staying
 
-SHARE = 0.9  # of the posterior that lies within the radius
+# Of the posterior, within the radius: on the ground, and flying. The model is too wary of a flight. Empirical: locating
+SHARE = {False: 0.9, True: 0.86}
 LEAST_RADIUS_M = 25  # the searcher's own fix, and the wave's last metres
 UNVISITED_SHARE = 0.8  # of the way to the nearest reading, by which a slope or a hill can shift what levels alone say
 MOVING_ODDS, TWO_ODDS = 0.15, 0.05  # against one transmitter that stays put
@@ -70,7 +71,7 @@ def estimate(teams: Sequence[Clues]) -> Estimate | None:
     if not len(speeds) and not any(len(team.bearings) for team in teams):
         least_m += UNVISITED_SHARE * np.linalg.norm(visited - centre, axis=1).min()
     spots -= centre
-    radius_m = math.hypot(np.sort(np.linalg.norm(spots, axis=1))[round(SHARE * len(spots))], least_m)
+    radius_m = math.hypot(np.sort(np.linalg.norm(spots, axis=1))[round(SHARE[flies] * len(spots))], least_m)
     is_useful, (lat, lon) = radius_m <= USEFUL * prior.near_m, moved(plane.lat, plane.lon, *centre)
     return Estimate(
         lat, lon, round(radius_m), is_useful, disagrees, _heat(spots, radius_m), spots[:: len(spots) // _KEPT_SPOTS]
