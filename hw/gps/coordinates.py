@@ -35,6 +35,8 @@ def parse_longitude(text: str) -> float:
 
 def distance_m(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
     """Along the great circle, which is within 0.6 % of the distance on the ellipsoid."""
+    if lat1 == lat2 and lon1 == lon2:  # as in nearly every line of a watch's log
+        return 0.0
     east, north, up = _seen_from(lat1, lon1, lat2, lon2)
     return EARTH_RADIUS_M * math.atan2(math.hypot(east, north), up)
 

@@ -16,6 +16,7 @@ SHARE = {False: 0.9, True: 0.86}
 LEAST_RADIUS_M = 25  # the searcher's own fix, and the wave's last metres
 UNVISITED_SHARE = 0.8  # of the way to the nearest reading, by which a slope or a hill can shift what levels alone say
 MOVING_ODDS, TWO_ODDS = 0.15, 0.05  # against one transmitter that stays put
+LONGEST_COURSE_S = 6 * 3600  # nothing holds one for longer
 FLYING_M_S = 35
 NEAR_M, DEPTH_M = {False: 300, True: 3000}, {False: 30, True: 600}  # on the ground, and flying
 USEFUL = 7  # the widest radius that tells anything, in the prior's `near_m`. The prior's own is 10
@@ -62,7 +63,7 @@ def estimate(teams: Sequence[Clues]) -> Estimate | None:
     plane = Plane(xyz, altitude_m, times_s[-1])
     visited = plane.flat(xyz)
     prior = Prior(NEAR_M[flies] + float(np.sqrt(np.square(visited).sum(axis=1).mean())), DEPTH_M[flies])
-    one, *others = _explanations(teams, plane, prior, times_s[len(times_s) // 2])
+    one, *others = _explanations(teams, plane, prior, times_s)
     disagrees = bool(log_sum(np.array([other.evidence for other in others]), 0) > one.evidence)
     # A steady course, or a cut in the middle, is only a guess. If one of them wins, all that is sure is the doubt.
     spots = mixed([Posterior(part.spots, 0) for part in (one, *others)] if disagrees else [one, *others])
@@ -95,13 +96,15 @@ def way_to_learn(found: Estimate, lat: float, lon: float) -> tuple[int, float]:
     return int(bearings_deg[nats.argmax()]), leg_m
 
 
-def _explanations(teams: Sequence[Clues], plane: Plane, prior: Prior, middle_s: float) -> list[Posterior]:
+def _explanations(teams: Sequence[Clues], plane: Plane, prior: Prior, times_s: np.ndarray) -> list[Posterior]:
     """One transmitter that stays put; one that moves; and two, each in half of the clues. With their prior odds."""
     whole = Likelihood(teams, plane)
-    rows = max((some for team in teams for some in (team.places, team.bearings)), key=len)
-    *nearest, _, ago_s = plane.points(rows)[rows["level_db"].argmax() if rows.dtype == PLACE else -1]
-    one, mover = staying(whole, prior, _SPLITS), moving(whole, prior, np.array(nearest), ago_s)
-    explanations = [one, Posterior(mover.spots, mover.evidence + math.log(MOVING_ODDS))]
+    explanations, middle_s = [one := staying(whole, prior, _SPLITS)], times_s[len(times_s) // 2]
+    if times_s[-1] - times_s[0] < LONGEST_COURSE_S:
+        rows = max((some for team in teams for some in (team.places, team.bearings)), key=len)
+        *nearest, _, ago_s = plane.points(rows)[rows["level_db"].argmax() if rows.dtype == PLACE else -1]
+        mover = moving(whole, prior, np.array(nearest), ago_s)
+        explanations.append(Posterior(mover.spots, mover.evidence + math.log(MOVING_ODDS)))
     cuts = [[[team.between(*ends_s) for team in teams] for ends_s in ((-math.inf, middle_s), (middle_s, math.inf))]]
     cuts += [[list(teams[::2]), list(teams[1::2])]] * (len(teams) > 1)
     places = np.column_stack([one.spots[::32], np.full(len(one.spots[::32]), prior.depth_m)])

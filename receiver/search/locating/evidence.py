@@ -20,7 +20,7 @@ _HALF = 4  # readings on each side of the one that is being pooled
 _SPARE = 64  # rows that may come in between two thinnings
 _LONGEST_SHIFT_S, _LONGEST_PAUSE_S = 12, 12
 _TRACKER_S = 4  # the carrier's frequency is fitted over so long
-_LEAST_TRAVEL_M = 30
+_STILL_M, _LEAST_TRAVEL_M = 3, 30
 _UNHEARD_S = 60  # after so long, the crystal may be anywhere
 _JUMP_HZ = 15  # beyond what the turn can explain
 
@@ -92,13 +92,18 @@ class Evidence:
         self._session, self._shift_session, self._steps_db2 = next(self._sessions), next(self._sessions), 0.0
 
     def add(self, reading: Reading) -> None:
-        """A fix that leaps further than any aircraft flies is left out."""
+        """A fix that leaps further than any aircraft flies is left out. So is more of the same, from one spot."""
         before, self._newest = self._newest or reading, reading
         leap_m = distance_m(before.lat, before.lon, reading.lat, reading.lon)
         if leap_m > MOST_SPEED_M_S * (abs(reading.at_s - before.at_s) + _LONGEST_PAUSE_S):
             return
         if self._window and not 0 <= reading.at_s - self._window[-1][0].at_s < NEW_SESSION_S:
             self.restart()
+        if len(self._window) == 2 * _HALF and all(
+            distance_m(old.lat, old.lon, reading.lat, reading.lon) < _STILL_M
+            for old, _ in (self._window[0], self._window[-1])
+        ):
+            return
         self._window.append((reading, EARTH_RADIUS_M * axes(reading.lat, reading.lon)[2]))
         if len(self._window) == 2 * _HALF:
             self._watch_for_step()
