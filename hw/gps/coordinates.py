@@ -3,8 +3,6 @@
 import math
 import re
 
-from hw.gps.grid import parse_grid
-
 EARTH_RADIUS_M = 6_371_008.8
 
 _MARKS = "°'\""  # in the order of their places
@@ -15,6 +13,8 @@ _EXAMPLE = "write it like 49.01194 8.41167 or 49°00.716'N 8°24.700'E"
 
 def parse_position(text: str) -> tuple[float, float]:
     """Latitude and longitude in degrees, from decimal degrees, degrees and minutes, those and seconds, UTM or MGRS."""
+    from hw.gps.grid import parse_grid
+
     if place := parse_grid(text):
         return place
     halves = _halves(_clean(text, pair=True))

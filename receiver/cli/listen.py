@@ -7,6 +7,7 @@ import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,13 +30,15 @@ from receiver.cli.positions import add_coordinates_argument
 from receiver.cli.wiring import open_outputs
 from receiver.frontend.carrier_search import SPAN_HZ
 from receiver.frontend.channelizer import MAX_RATE_HZ, MIN_RATE_HZ
-from receiver.monitor import Monitor
 from receiver.outputs.fanout import Fanout
-from receiver.outputs.own_gps import FixSource
 from receiver.pace import Pace
 from receiver.pipeline import Listener, PacedReceiver
 from receiver.search.scene import Scene
 from receiver.wideband import WidebandReceiver, is_shifted
+
+if TYPE_CHECKING:
+    from receiver.monitor import Monitor
+    from receiver.outputs.own_gps import FixSource
 
 DEFAULT_FREQUENCY_HZ = 121_500_000
 _REACH_HZ = round(SPAN_HZ, -3)
@@ -77,7 +80,7 @@ def listen(
     args: argparse.Namespace,
     open_source: Callable[[], Source],
     head_start_s: float = 0.0,
-    gps: FixSource | None = None,
+    gps: "FixSource | None" = None,
 ) -> int:
     """The last two are for the demo."""
     np.empty(1 << 23, np.uint8)  # freeing this makes glibc keep our scratch arrays, not map them anew each tick
@@ -98,7 +101,7 @@ def listen(
 
 
 def _receive(
-    source: Source, blocks: Iterable[Block], receiver: Listener, monitor: Monitor | None, outputs: Fanout, pace: Pace
+    source: Source, blocks: Iterable[Block], receiver: Listener, monitor: "Monitor | None", outputs: Fanout, pace: Pace
 ) -> None:
     notify("READY=1")
     centre_hz = 0.0
@@ -120,7 +123,9 @@ def _receive(
     outputs.publish(receiver.flush())
 
 
-def _monitor(args: argparse.Namespace, source: Source, channel_hz: float | None) -> Monitor:
+def _monitor(args: argparse.Namespace, source: Source, channel_hz: float | None) -> "Monitor":
+    from receiver.monitor import Monitor
+
     off_hz = channel_hz - (source.centre_hz or 0) if channel_hz else 0.0
     return Monitor(source.rate_hz, audio=source.audio, channel_hz=off_hz, full=bool(args.web or args.sound))
 

@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from hw.host.errors import InputError, from_user, printable, warn
 from hw.samples.stream import Source
@@ -11,12 +11,14 @@ from receiver.cli.positions import typed_position
 from receiver.outputs import wording
 from receiver.outputs.fanout import Fanout
 from receiver.outputs.lines import Lines, Progress, progress
-from receiver.outputs.own_gps import FixSource, OwnGps
 from receiver.search.findings import parse_variation
+
+if TYPE_CHECKING:
+    from receiver.outputs.own_gps import FixSource
 
 
 def open_outputs(
-    args: argparse.Namespace, source: Source, outputs: Fanout, stderr: TextIO, gps: FixSource | None
+    args: argparse.Namespace, source: Source, outputs: Fanout, stderr: TextIO, gps: "FixSource | None"
 ) -> bool:
     """What can be refused comes before any file is made. True if someone follows the level as it comes."""
     scene, add = outputs.scene, outputs.outputs.append
@@ -43,6 +45,8 @@ def open_outputs(
 
         gps = Gps(args.gps, gpsd=args.gpsd)
     if gps:
+        from receiver.outputs.own_gps import OwnGps
+
         add(OwnGps(scene, gps))
     if gps or scene.own:
         from receiver.outputs.locator import Locator

@@ -4,7 +4,6 @@ import math
 import time
 
 from beacon.air.report import Report
-from hw.gps import grid
 from hw.gps.coordinates import bearing_deg, distance_m
 from hw.host.errors import printable
 from receiver.events import Signal
@@ -136,8 +135,11 @@ def reception(signal: Signal) -> list[str]:
 
 
 def position(lat: float, lon: float, notation: str) -> str:
-    if notation in ("mgrs", "utm") and (reference := (grid.utm if notation == "utm" else grid.mgrs)(lat, lon)):
-        return reference
+    if notation in ("mgrs", "utm"):
+        from hw.gps import grid
+
+        if reference := (grid.utm if notation == "utm" else grid.mgrs)(lat, lon):
+            return reference
     if notation != "minutes":
         return f"{round(lat, 5) + 0.0:.5f}, {round(lon, 5) + 0.0:.5f}"
     return " ".join("{}°{:06.3f}'{}".format(*minutes(*half, 3)) for half in ((lat, "NS"), (lon, "EW")))
