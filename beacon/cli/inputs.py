@@ -1,6 +1,7 @@
 """The flags that say where samples come from, which `check` and the receiver's `listen` share."""
 
 import argparse
+import re
 
 from hw.host.errors import InputError, warn
 from hw.host.units import hertz, megahertz
@@ -20,6 +21,11 @@ def hz(text: str) -> float:
         return hertz(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def allow_negative_positions(parser: argparse.ArgumentParser) -> None:
+    """Or '--position -33.9,18.4' is taken for two flags."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, frequency_help: str) -> None:

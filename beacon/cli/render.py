@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 
 from beacon.air.frame import frame_sweeps
 from beacon.air.limits import breaches
@@ -12,7 +11,7 @@ from beacon.air.profile_file import find_profile, notes
 from beacon.air.report import MAX_TEXT_BYTES, Nature, Report, Status, parse_nature
 from beacon.air.transmitter import CYCLE_FRAMES, Transmitter, raw_sweeps
 from beacon.air.waveform import Modulator
-from beacon.cli.inputs import hz
+from beacon.cli.inputs import allow_negative_positions, hz
 from beacon.service.bitfile import read_bits
 from hw.gps.coordinates import parse_latitude, parse_longitude, parse_position
 from hw.gps.nmea import last_fix
@@ -26,7 +25,7 @@ _MESSAGE_FLAGS = ("id", "status", "lat", "lon", "position", "nmea", "persons", "
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or '--position -33.9,18.4' is taken for two flags
+    allow_negative_positions(parser)
     add = parser.add_argument
     add("out", metavar="OUT", help="a .wav (audio), .cf32, .cs16, .cs8, .cu8 or .sigmf-meta file, or - for a pipe")
     add("--seconds", type=float, metavar="S", help="default: long enough to send everything once")

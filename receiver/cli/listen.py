@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import re
 import signal
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -14,6 +13,7 @@ import numpy as np
 from beacon.cli.inputs import (
     SOURCES,
     add_input_arguments,
+    allow_negative_positions,
     band,
     is_radio,
     open_radio,
@@ -45,7 +45,7 @@ _REACH_HZ = round(SPAN_HZ, -3)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or '--position -33.9,18.4' is taken for two flags
+    allow_negative_positions(parser)
     parser.add_argument("source", metavar="SOURCE", help=SOURCES)
     add_input_arguments(parser, "the channel; a radio tunes to it (default 121.5M), and a file is searched only there")
     add = parser.add_argument_group("decoding").add_argument

@@ -4,11 +4,10 @@ import argparse
 import filecmp
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 from hw.host.errors import InputError, warn
 from receiver.cli.positions import add_coordinates_argument
-from receiver.outputs.logbook import ALWAYS, Line, read_logs
+from receiver.outputs.logbook import ALWAYS, Line, read_logs, unix_s
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,22 +22,21 @@ def log_lines(args: argparse.Namespace) -> Iterator[Line]:
     args.logs = [
         path for at, path in enumerate(args.logs) if not any(filecmp.cmp(path, one, False) for one in args.logs[:at])
     ]
-    start_s = ALWAYS[0] if args.start is None else _unix_s("--from", args.start, 0)
-    end_s = ALWAYS[1] if args.end is None else _unix_s("--to", args.end, 86_399.999)
+    start_s = ALWAYS[0] if args.start is None else _typed_s("--from", args.start, 0)
+    end_s = ALWAYS[1] if args.end is None else _typed_s("--to", args.end, 86_399.999)
     if start_s > end_s:
         raise InputError(f"--from {args.start} is after --to {args.end}: swap them")
     return read_logs(args.logs, warn, (start_s, end_s))
 
 
-def _unix_s(flag: str, text: str, into_day_s: float) -> float:
+def _typed_s(flag: str, text: str, into_day_s: float) -> float:
     cleaned = re.sub(r"\s*(UTC|Z)$", "Z", text.strip().upper())
     cleaned = re.sub(r"(?<=[ T])(?=\d:)", "0", re.sub(r" (?=[+-]\d)", "", cleaned))
     if day := re.fullmatch(r"(\d{4}-?\d\d-?\d\d)(Z|[+-][\d:]+)?", cleaned):
         cleaned = f"{day[1]}T00:00{day[2] or ''}"
     try:
-        moment = datetime.fromisoformat(cleaned)
+        return unix_s(cleaned) + into_day_s * bool(day)
     except ValueError:
         raise InputError(
             f"{flag} {text!r} is not a time: write 2026-05-09T14:00 for UTC, or add a zone, as in +02:00"
         ) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + into_day_s * bool(day)

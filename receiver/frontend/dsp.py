@@ -17,8 +17,7 @@ def fft(values: np.ndarray) -> np.ndarray:
 
 def long_fft(values: np.ndarray) -> np.ndarray:
     """The same by the four-step method: columns, twiddles, rows. numpy does short FFTs side by side, a third faster."""
-    twiddles = _twiddles(len(values))
-    if min(twiddles.shape) < _LEAST_SIDE or values.dtype != np.complex64:
+    if values.dtype != np.complex64 or min((twiddles := _twiddles(len(values))).shape) < _LEAST_SIDE:
         return fft(values)
     columns = fft(values.reshape(twiddles.shape).T).T
     columns *= twiddles

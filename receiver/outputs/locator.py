@@ -92,7 +92,7 @@ class Locator(Output):
             self._show(quarry, quarry.evidence, None)
 
     def _most_overdue(self, now_s: float) -> Quarry | None:
-        top = next(iter(self._scene.in_order()), None)
+        top = self._scene.top()
         waits_s = {
             quarry: (now_s - work.begun_s) * (TOP_TURNS if work.contact is top else 1)
             for quarry, work in self._works.items()

@@ -61,6 +61,12 @@ def read_logs(
             notify(f"{path} holds nothing that is dated within --from and --to; a time without a zone is UTC")
 
 
+def unix_s(text: str) -> float:
+    """From ISO 8601, which is UTC unless it names a zone. Raises ValueError."""
+    moment = datetime.fromisoformat(text)
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
 def report_of(values: dict[str, Any]) -> Report:
     members = {name: kind(values[name]) for name, kind in _ENUMS.items() if values.get(name) is not None}
     return Report(**{name: values.get(name) for name in _REPORT_FIELDS} | members)
@@ -75,12 +81,10 @@ def _read(path: str, log: int, runs: Iterator[int], notify: Callable[[str], None
             entry = json.loads(text)
             if entry.get("version", VERSION) > VERSION:
                 raise InputError(f"{path}, line {number}: a newer version wrote this log; update sar-beacon")
-            kind, t, utc_s, own = entry["event"], _number(entry, "t") or 0.0, _utc_s(entry.get("time")), _own(entry)
-            event, age_s, altitude_m = (
-                _event(entry, t, own),
-                _number(entry, "own_age_s"),
-                _number(entry, "own_altitude_m"),
-            )
+            kind, t, own = entry["event"], _number(entry, "t") or 0.0, _own(entry)
+            utc_s = unix_s(entry["time"]) if entry.get("time") else None
+            event = _event(entry, t, own)
+            age_s, altitude_m = _number(entry, "own_age_s"), _number(entry, "own_altitude_m")
             went_back = t < (message_t if kind == "message" else last_t - _OUT_OF_ORDER_S)
             if kind == "start" or (utc_s is None and event and went_back):  # the output of --json has no start
                 frequency_hz = _number(entry, "frequency_hz") if kind == "start" else frequency_hz
@@ -140,11 +144,6 @@ def _event(entry: dict[str, Any], t: float, own: tuple[float, float] | None) -> 
 def _own(entry: dict[str, Any]) -> tuple[float, float] | None:
     lat, lon = _number(entry, "own_lat", 90), _number(entry, "own_lon", 180)
     return None if lat is None or lon is None or lat == lon == 0 else (lat, lon)
-
-
-def _utc_s(text: str | None) -> float | None:
-    moment = datetime.fromisoformat(text) if text else None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
 
 
 def _number(entry: dict[str, Any], name: str, largest: float = _LARGEST) -> float | None:

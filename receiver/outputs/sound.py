@@ -67,11 +67,11 @@ class Tone(_SoundPipe):
         if (count := int(self._scene.t * SOUND_RATE_HZ) - self._made) > 0:
             self._made += count
             samples = np.zeros(count)
-            for contact in self._scene.in_order()[:1]:  # in a null it falls silent: it must not jump to another
-                if (level_db := self._scene.level_db(contact)) is not None:
-                    step = 2 * np.pi * pitch_hz(level_db) / SOUND_RATE_HZ
-                    samples = np.sin(self._phase + step * np.arange(1, count + 1)) / 4
-                    self._phase = (self._phase + step * count) % (2 * np.pi)
+            top = self._scene.top()  # in a null it falls silent: it must not jump to another
+            if top and (level_db := self._scene.level_db(top)) is not None:
+                step = 2 * np.pi * pitch_hz(level_db) / SOUND_RATE_HZ
+                samples = np.sin(self._phase + step * np.arange(1, count + 1)) / 4
+                self._phase = (self._phase + step * count) % (2 * np.pi)
             self._play(samples)
         super().tick(block)
 

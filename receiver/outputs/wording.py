@@ -77,17 +77,19 @@ def radius(metres: float) -> str:
 
 
 def rough_way(start: tuple[float, float], lat: float, lon: float) -> str:
-    return f"about {radius(distance_m(*start, lat, lon))} at {round(bearing_deg(*start, lat, lon)) % 360:03d}° true"
+    return f"about {radius(distance_m(*start, lat, lon))} at {_true(bearing_deg(*start, lat, lon))}"
 
 
 def advice(bearing: int, metres: float) -> str:
-    return f"to learn most, go {radius(round(metres, -2))} at {bearing:03d}° true"
+    return f"to learn most, go {radius(round(metres, -2))} at {_true(bearing)}"
 
 
 def bearing_taken(true_deg: float | None) -> str:
-    return (
-        "the last bearing is taken back" if true_deg is None else f"bearing {round(true_deg) % 360:03d}° true is taken"
-    )
+    return "the last bearing is taken back" if true_deg is None else f"bearing {_true(true_deg)} is taken"
+
+
+def _true(degrees: float) -> str:
+    return f"{round(degrees) % 360:03d}° true"
 
 
 def twins(report: Report, twin: int) -> str:
@@ -155,7 +157,7 @@ def way(start: tuple[float, float], lat: float, lon: float) -> str:
     metres = distance_m(*start, lat, lon)
     if metres < NEAR_M:
         return f"within {NEAR_M} m"
-    return f"{distance(metres)} at {round(bearing_deg(*start, lat, lon)) % 360:03d}° true"
+    return f"{distance(metres)} at {_true(bearing_deg(*start, lat, lon))}"
 
 
 def distance(metres: float) -> str:

@@ -192,9 +192,13 @@ class Scene:
 
     def homed_on(self) -> Signal | None:
         """The newest signal of the first transmitter, for as long as it can be counted on to be at that frequency."""
-        first = next(iter(self.in_order()), None)
+        first = self.top()
         is_there = first and first.signal and self.by_track.get(first.signal.track) is first
         return first.signal if first and is_there and self.since_s(first.heard) < TRACK_KEPT_S else None
+
+    def top(self) -> Contact | None:
+        """The one that the meter and the tone follow."""
+        return next(iter(self.in_order()), None)
 
     def in_order(self) -> list[Contact]:
         """The one that the user chose, then those heard lately, by urgency. Strength never reorders them."""

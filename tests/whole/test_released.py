@@ -1,39 +1,10 @@
-"""What the first release wrote and read still opens, whole. Its state file and frames have their own golden tests."""
+"""The first release's log still opens, whole. Its config, state file and frames have their own golden tests."""
 
 import csv
 import json
-import tomllib
 
-from beacon.service.config import load_config
 from receiver.cli import main
 
-CONFIG = """\
-version = 1
-[beacon]
-id = "TRAIN1"
-identity = "211234560"
-state_dir = "/var/lib/sar-beacon"
-profile = "rescue"
-[radio]
-uri = "file:out.cf32"
-frequency_hz = 243_000_000
-allow_distress_frequency = true
-gain_db = -10
-ppm = 1.5
-[gps]
-port = "/dev/serial0"
-baud = 9600
-[console]
-port = "/dev/ttyUSB0"
-baud = 9600
-[buttons]
-distress = 17
-persons = 22
-nature = 23
-[indicators]
-led = 27
-buzzer = 24
-"""
 LOG = """\
 {"version": 1, "time": "2001-09-09T01:46:40.000Z", "event": "start", "t": 0.0, "source": "usb:", \
 "frequency_hz": 121500000.0}
@@ -45,13 +16,6 @@ LOG = """\
 "nature": "medical", "altitude_m": 115, "active_s": 60, "battery_percent": 80, "identity": "211234560", \
 "text": "H\\u00fctte", "track": 1, "offset_hz": 1830.2, "cn0_dbhz": 41.0, "own_lat": 49.001, "own_lon": 8.4}
 """
-
-
-def test_its_config(tmp_path):
-    (path := tmp_path / "beacon.toml").write_text(CONFIG)
-    config, sections = load_config(path), tomllib.loads(CONFIG)
-    del sections["version"]
-    assert {name: getattr(config, name) for name in sections} == sections and config.exercise == {}
 
 
 def test_its_log(tmp_path, capsys):

@@ -35,7 +35,7 @@ def state(scene: Scene, heading: list[str], unfed_s: float) -> dict[str, Any]:
 
 def meter(scene: Scene) -> dict[str, Any]:
     """Of the transmitter on top."""
-    top = next(iter(scene.in_order()), None)
+    top = scene.top()
     level_db = scene.level_db(top) if top else None
     fields = {"now_s": scene.clock(), "level_db": level_db, "peak_db": top and top.peak_db}
     return fields if top is None or level_db is None else fields | {"trend": top.trend, "pitch_hz": pitch_hz(level_db)}

@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 from device_kit import ROOT
 
@@ -60,6 +62,16 @@ def test_version_1(write, tmp_path):
         [0, 1, 1, 0],
     )
     assert load_config(write("version = 1")) == config
+
+
+@pytest.mark.parametrize(
+    "radio", ["121_775_000\nallow_distress_frequency = false", "243_000_000\nallow_distress_frequency = true"]
+)
+def test_version_1_opens_whole_and_is_no_exercise(write, radio):
+    path = write("121_775_000\nallow_distress_frequency = false", radio)
+    config, sections = load_config(path), tomllib.loads(path.read_text())
+    del sections["version"]
+    assert {name: getattr(config, name) for name in sections} == sections and config.exercise == {}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
