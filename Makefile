@@ -7,7 +7,7 @@ SCRIPTS := receiver/web/static/*.js
 ARCHES ?= armhf arm64
 ARM_TESTS := tests/beacon/air/test_air_format.py tests/whole/test_word_size.py
 
-.PHONY: demo demo-web test mutants test-arm bench system-packages
+.PHONY: demo demo-web test simulate mutants test-arm bench system-packages
 
 demo: .venv/.run
 	$(BIN)/sar-receiver demo
@@ -22,6 +22,9 @@ test: .venv/.dev system-packages
 	$(DENO) lint $(SCRIPTS)
 	$(DENO) fmt --check --line-width 120 $(SCRIPTS)
 	$(BIN)/pytest -q -n 2
+
+simulate: .venv/.run
+	$(BIN)/python tests/simulation/run.py $(if $(SEED),--seed $(SEED),--seeds $(or $(SEEDS),200)) $(ARGS)
 
 mutants: .venv/.dev system-packages
 	$(BIN)/python tests/mutants/run.py $(ARGS)

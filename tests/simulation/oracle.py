@@ -1,0 +1,464 @@
+"""The six rules, checked against the truth and against what was delivered to a team. It uses no rule of the product's.
+
+A rule is excused only where the events that were delivered cannot tell two activations apart, or where the manual says
+what is given up. Each excuse is counted once.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import rig
+from world import BURSTS_HZ, HOMING_HZ, degrees
+
+from beacon.air.report import Status
+from hw.gps.coordinates import distance_m
+from receiver.events import Burst, Gap, Message
+
+REMEMBERED_S = 10.5 * 3600  # twelve hours, less what a clock may be off
+NEW_AGAIN_S = 31 * 60
+AT_ONCE_S, FIRST_RETRY_S, RETRY_S, DEAF_S = 2, 15, 300, 60
+HOOK_LIMIT = 6  # rings in a row, for one beacon or for all sweeps
+
+
+class Broken(AssertionError):
+    def __init__(self, rule, team, what):
+        super().__init__(f"{rule}: {team}: {what}")
+        self.rule = rule
+
+
+@dataclass
+class Known:
+    """What one team was given of one activation. Each `due` item has the time from which it should be told."""
+
+    first_s: float
+    last_s: float = 0.0
+    boots: set = field(default_factory=set)
+    words: list = field(default_factory=list)  # the time and the report of each message or burst
+    places: dict = field(default_factory=dict)  # when each one's fix was taken
+    fresh: set = field(default_factory=set)
+    place: tuple | None = None
+    place_s: float = 0.0
+    texts: dict = field(default_factory=dict)  # when each was last heard
+    text: str | None = None
+    heard_s: list = field(default_factory=list)
+    swept_s: float = 0.0
+    piece_s: float = 0.0
+    due: dict = field(default_factory=dict)
+    names: set = field(default_factory=set)
+
+
+class Oracle:
+    def __init__(self, post, world, counts):
+        self.post, self.world, self.counts = post, world, counts
+        self.known, self.samples = {}, []
+        self._bearings, self._undone, self._picked = {}, [], None
+        self._rings = {"hook": [], "alarm": []}  # each is its time, its activations and its items
+        self._excused, self._attempts, self._starts = set(), 0, post.starts
+        self._hook_down_s = self._hearing_s = self._deaf_s = self._away_s = self._tuned_s = -math.inf
+        self._failures, self._said_deaf, self._cards, self._steps_s = [], False, [], [world.now_s] * 3
+        self._chosen_hz, self._is_upgraded = post.chosen_hz, not post.has_old_release
+
+    def check(self, events):
+        """After each step."""
+        post, now_s = self.post, self.world.now_s
+        self._steps_s = [*self._steps_s[1:], now_s]
+        if not post.is_running:
+            return
+        if post.starts != self._starts:
+            self._note_start()
+        for event in events:
+            if not isinstance(event, Gap):
+                self._note(event)
+        self._cards = cards = post.rig.cards()
+        self.require("no crash", not post.rig.crashes, lambda: post.rig.crashes[0])
+        for card in cards:
+            self.known[self.whose(card)].names.add(card.name)
+            self.check_true(card)
+            self._check_age(card)
+        self._check_kept(cards)
+        self._check_told()
+        self._check_radio(events)
+        if post.is_time_right and self._is_upgraded and self.world.rng.random() < 0.012:
+            self.samples.append((now_s, cards))
+
+    def require(self, rule, holds, what):
+        if not holds:
+            raise Broken(rule, self.post.name, what() if callable(what) else what)
+
+    def excuse(self, why, *about):
+        if (why, *about) not in self._excused:
+            self._excused.add((why, *about))
+            self.counts[f"excused: {why}"] += 1
+        return True
+
+    def whose(self, card):
+        return self.world.activations[card.serial]
+
+    # What the searcher does. Each tap may arrive twice.
+
+    def pick(self):
+        cards = [card for card in self._cards if card.is_homing and not card.is_history]
+        if cards and self._is_upgraded:
+            self.post.rig.pick(card := self.world.rng.choice(cards))
+            self._picked = self.whose(card)
+            return f"picks {card.name}"
+
+    def take_bearing(self):
+        cards = [card for card in self._cards if card.takes_bearings and not card.is_history]
+        if cards and self._is_upgraded:
+            card, true_deg = self.world.rng.choice(cards), float(len(self._bearings) + len(self._undone) + 1)
+            if any([self.post.rig.take_bearing(card, true_deg) for _ in range(self.world.rng.choice([1, 2]))]):
+                self._bearings[true_deg] = self.world.now_s, degrees(self.post.own), self.whose(card)
+                return f"takes the bearing {true_deg} on {card.name}"
+
+    def undo_bearing(self):
+        if cards := [card for card in self._cards if card.bearings]:
+            card = self.world.rng.choice(cards)
+            for _ in range(self.world.rng.choice([1, 2])):
+                self.post.rig.undo_bearing(card)
+            self._undone.append(true_deg := card.bearings[-1][2])
+            del self._bearings[true_deg]
+            return f"takes the bearing {true_deg} back"
+
+    def silence(self):
+        if calls := self.post.rig.calls():
+            for call in calls:
+                self._ring("alarm", self._called(call.name, call.serial), call.items)
+            self.post.rig.silence()
+            return "silences the alarm"
+
+    # What was delivered
+
+    def _note_start(self):
+        self._starts, self._failures = self.post.starts, []
+        for known in self.known.values():
+            known.swept_s -= known.piece_s if known.piece_s >= 4 and self.post.boots not in known.boots else 0
+            known.piece_s = 0
+            if not self._is_upgraded:  # an old release's alerts count as told
+                known.due = dict.fromkeys(known.due, math.inf)
+                known.due |= {"sweep": math.inf} if known.swept_s or len(known.heard_s) > 5 else {}
+        if not self._is_upgraded:
+            self._said_deaf = False
+        self._is_upgraded = True
+
+    def _note(self, event):
+        now_s, active = self.world.now_s, self.world.activations[round(event.cn0_dbhz)]
+        known = self.known.setdefault(active, Known(now_s))
+        if isinstance(event, Message | Burst):
+            self._note_word(active, known, event)
+        elif event.kind == "sweep" and not active.is_self_test:
+            self._note_sweep(known, now_s - known.last_s)
+        known.last_s = now_s
+        known.heard_s.append(now_s)
+        known.boots.add(self.post.boots)
+
+    def _note_sweep(self, known, silent_s):
+        """Only what is heard for longer than a self-test can count."""
+        known.piece_s = known.piece_s + 1 if silent_s <= 1 else 0
+        known.swept_s = 0 if silent_s > NEW_AGAIN_S / 4 else known.swept_s
+        known.swept_s += 4 if known.piece_s == 4 else known.piece_s > 4
+        if known.swept_s >= 10:
+            known.due.setdefault("sweep", self.world.now_s)
+
+    def _note_word(self, active, known, event):
+        now_s, report = self.world.now_s, event.report
+        known.words.append((now_s, event))
+        is_fresh = False
+        if report.lat is not None:
+            place = report.lat, report.lon
+            known.places[place] = active.fix_s
+            is_fresh = report.radius_m <= 200 if isinstance(event, Burst) else report.fix_age_s == 60
+            if is_fresh or isinstance(event, Message) or not known.fresh:
+                known.place, known.place_s = place, now_s
+            known.fresh |= {place} if is_fresh else set()
+        if isinstance(event, Message) and report.text:
+            known.text, known.texts[report.text] = report.text, now_s
+        if report.status is Status.CANCELLED:
+            known.due = {"cancel": known.due.get("cancel", now_s)}
+        elif not active.is_self_test:
+            for item in ("alert", "position") if is_fresh else ("alert",):
+                known.due.setdefault(item, now_s)
+
+    # What no receiver could tell apart
+
+    def alike(self, active):
+        """The others that this team cannot tell from it, directly or through a third."""
+        found, fringe = {active}, [active]
+        while fringe:
+            one = fringe.pop()
+            more = [other for other in self.known if other not in found and self._are_alike(one, other)]
+            found.update(more)
+            fringe += more
+        return found - {active}
+
+    def _are_alike(self, one, other):
+        if one not in self.known:
+            return False
+        one, other = sorted((one, other), key=lambda active: self.known[active].first_s)
+        a, b, then, now = one.sender, other.sender, self.known[one], self.known[other]
+        if (a.identity and a.identity == b.id) or (b.identity and b.identity == a.id):
+            return True  # one beacon, on two frequencies
+        if (a.kind == "burst") != (b.kind == "burst") or (a.kind == "carrier") != (b.kind == "carrier"):
+            return False
+        if a.kind == "burst":
+            return a is b and one.is_self_test == other.is_self_test and _bursts_fit(then, now)
+        if a.shape != b.shape or not (self.post.is_audio or abs(a.hz - b.hz) < 1600):
+            return False
+        if not (then.words and now.words):
+            return not (one.is_self_test or other.is_self_test) and _gap_s(then.heard_s, now.heard_s) < NEW_AGAIN_S
+        if a is not b:  # twins, which may take turns
+            return a.id == b.id
+        return _messages_fit(then, now)
+
+    # The rules
+
+    def check_true(self, card, is_own=True):
+        active = self.whose(card)
+        for what, holds in (
+            (card.place, lambda one: card.place in self.known[one].places),
+            (card.text, lambda one: card.text in self.known[one].texts),
+            (card.status, lambda one: any(word.report.status == card.status for _, word in self.known[one].words)),
+        ):
+            if what and what != "test" and not holds(active):
+                is_excused = any(map(holds, self.alike(active))) and self.excuse("a fact of one that is alike", active)
+                self.require("true", is_excused, f"{card.name}, which is {active}, shows {what}")
+
+    def _check_age(self, card):
+        active, now_s = self.whose(card), self.world.now_s
+
+        def holds(age_s, since_s):
+            """`since_s` gives an activation's true time, or None."""
+            if age_s >= now_s - (since_s(self.known[active]) or -math.inf) - 0.01:
+                return True
+            return any(age_s >= now_s - (since_s(self.known[one]) or -math.inf) - 0.01 for one in self._near(active))
+
+        if card.is_age_sure:
+            self.require("age", holds(card.heard_s, lambda known: known.last_s), f"{card} is older")
+        if card.fix_age_s is not None:
+            is_true = holds(card.fix_age_s, lambda known: known.places.get(card.place))
+            self.require("age", is_true, f"the fix of {card} is older")
+        if card.text_age_s is not None:
+            is_true = holds(card.text_age_s, lambda known: known.texts.get(card.text))
+            self.require("age", is_true, f"the text of {card} is older")
+
+    def _near(self, active):
+        """Those that may be heard on its track, whatever they say."""
+        same = (one for one in self.known if self.post.is_audio or one.sender.slot == active.sender.slot)
+        return {*same, *self.alike(active)}
+
+    def _check_kept(self, cards):
+        now_s, places, texts = self.world.now_s, {card.place for card in cards}, {card.text for card in cards}
+        for active, known in self.known.items():
+            is_lost = known.place and known.place not in places and now_s - known.place_s < REMEMBERED_S
+            if is_lost or (known.text and known.text not in texts and now_s - known.texts[known.text] < REMEMBERED_S):
+                is_excused = self.alike(active) and self.excuse("a fact replaced by one that is alike", active)
+                self.require("kept", is_excused, f"{known.place if is_lost else known.text} of {active} is gone")
+        shown = [bearing for card in cards for bearing in card.bearings]
+        for true_deg, (taken_s, place, active) in self._bearings.items():
+            found = [bearing for bearing in shown if bearing[2] == true_deg]
+            if now_s - min(taken_s, self._last_heard_s(active, taken_s)) < REMEMBERED_S:
+                self.require("kept", len(found) == 1, f"the bearing {true_deg} is there {len(found)} times")
+            for lat, lon, _ in found:
+                self.require("true", distance_m(lat, lon, *place) < 150, f"the bearing {true_deg} is from elsewhere")
+        self.require("kept", not any(bearing[2] in self._undone for bearing in shown), "a bearing has come back")
+        if self._picked and now_s - self.known[self._picked].last_s > REMEMBERED_S:
+            self._picked = None
+        if picked := self._picked:
+            chosen = [self.whose(card) for card in cards if card.is_chosen]
+            self.require("kept", len(chosen) == 1 and chosen[0] in self._near(picked), f"{chosen}, not {picked}")
+        if own := self.post.rig.own():
+            self.require("true", distance_m(*own, *degrees(self.post.own)) < 900, "the team is shown elsewhere")
+
+    def _last_heard_s(self, active, before_s):
+        return max(at_s for at_s in self.known[active].heard_s if at_s <= before_s)
+
+    def _called(self, name, serial):
+        """The activations that a ring stands for. A sweep's ring has only its name."""
+        if serial:
+            return {self.world.activations[serial]}
+        named = {active for active, known in self.known.items() if name in known.names}
+        real = {active for active in named if not active.is_self_test and active.sender.kind != "carrier"}
+        self.require("told", real, f"it rings for {name}, which is {named}")
+        return real
+
+    def _ring(self, listener, actives, items):
+        rings = self._rings[listener]
+        if all(any(active in rung and items <= told for _, rung, told in rings) for active in actives):
+            self.counts[f"extra rings of the {listener}"] += 1
+        self.counts[f"rings of the {listener}"] += 1
+        rings.append((self.world.now_s, actives, items))
+
+    def _check_told(self):
+        post, now_s = self.post, self.world.now_s
+        self._hook_down_s = self._hook_down_s if post.is_hook_up else now_s
+        for attempt in post.attempts[self._attempts :]:
+            self._note_attempt(attempt)
+        self._attempts = len(post.attempts)
+        calling = [(now_s, self._called(call.name, call.serial), call.items) for call in post.rig.calls()]
+        for active, known in self.known.items():
+            for item, due_s in list(known.due.items()):
+                if now_s - due_s > REMEMBERED_S or due_s > self._steps_s[0]:
+                    continue
+                what = f"the {item} of {active} has not reached the"
+                self.require("told", self._has_rung(self._rings["alarm"] + calling, active, item), f"{what} alarm")
+                if self._has_had_time(due_s) and not self._has_rung(self._rings["hook"], active, item):
+                    self.require("told", self._is_limited(active), f"{what} hook")
+
+    def _note_attempt(self, attempt):
+        fields = attempt.fields
+        if not attempt.has_arrived:
+            self._failures.append(attempt.at_s)
+        elif fields["event"] in ("deaf", "hearing"):
+            self._said_deaf = fields["event"] == "deaf"
+            self.require("told", not self._said_deaf or self._deaf_s > -math.inf, "it says that it is deaf")
+        else:
+            serial, items = rig.ring_of(fields)
+            actives = self._called(fields["name"], serial)
+            if any((fields["lat"], fields["lon"]) in self.known[active].fresh for active in actives):
+                items |= {"position"}
+            self._ring("hook", actives, items)
+
+    def _has_had_time(self, due_s):
+        """Whether the hook has worked for as long as it may need."""
+        works_s = max(due_s, self._hook_down_s, self.post.started_s)
+        failing_s = self._failures[-1] - self._failures[0] if self._failures else None
+        wait_s = AT_ONCE_S if failing_s is None else FIRST_RETRY_S if failing_s == 0 else RETRY_S
+        return self._steps_s[0] >= works_s + wait_s
+
+    def _has_rung(self, rings, active, item):
+        if any(active in rung and item in items and at_s >= self.known[active].first_s for at_s, rung, items in rings):
+            return True
+        alike = self.alike(active)
+        if any(alike & rung and {item, "cancel"} & items for _, rung, items in rings):
+            return self.excuse("no ring for one that is alike", active)
+        return any(math.inf in self.known[one].due.values() for one in alike)
+
+    def _is_limited(self, active):
+        def shares_limit(other):
+            are_sweeps = all("sweep" in self.known[one].due for one in (active, other))
+            return are_sweeps or other.sender.id == active.sender.id
+
+        rung = [at_s for at_s, actives, _ in self._rings["hook"] if any(map(shares_limit, actives))]
+        waiting = [other for other, known in self.known.items() if shares_limit(other) and known.due]
+        is_busy = sum(self.world.now_s - at_s < 3 * 3600 for at_s in rung) >= HOOK_LIMIT
+        is_overtaken = max(len(rung), len(waiting)) >= HOOK_LIMIT and waiting[-1] is not active
+        return (is_busy or is_overtaken) and self.excuse("the hook's limit", active)
+
+    def _check_radio(self, events):
+        post, now_s = self.post, self.world.now_s
+        if post.is_deaf:
+            self._deaf_s = now_s
+        else:
+            self._hearing_s = now_s
+        changed_s = max(post.started_s, self._hearing_s if post.is_deaf else self._deaf_s)
+        if not post.is_audio and self._has_had_time(changed_s + DEAF_S * post.is_deaf):
+            is_told = self._said_deaf == post.is_deaf
+            self.require("told", is_told, f"the hook does not know that it is {'deaf' if post.is_deaf else 'hearing'}")
+        if post.chosen_hz != self._chosen_hz:
+            self._chosen_hz, self._tuned_s = post.chosen_hz, now_s
+        if post.rig.is_looking():
+            self._away_s = now_s
+        elif self._steps_s[0] > max(self._away_s, self._tuned_s, post.started_s):
+            self.require("kept", post.rig.frequency_hz == post.chosen_hz, f"it is on {post.rig.frequency_hz} Hz")
+        if post.looks and post.chosen_hz == HOMING_HZ and post.rig.frequency_hz != BURSTS_HZ:
+            self._check_look()
+
+    def _check_look(self):
+        """A sweep that is heard gets a look every few minutes, until a 406 MHz beacon has given a fine position."""
+        now_s = self.world.now_s
+        if self._steps_s[0] <= max(self._away_s + RETRY_S, self._tuned_s, self.post.started_s):
+            return
+        fine_s = [
+            known.place_s for active, known in self.known.items() if active.sender.kind == "burst" and known.fresh
+        ]
+        for active, known in self.known.items():
+            if active.sender.kind == "sweep" and known.last_s == now_s and known.piece_s > 12:
+                is_answered = math.inf in known.due.values() or any(now_s - at_s < 2 * REMEMBERED_S for at_s in fine_s)
+                self.require("told", is_answered, f"there is no look for {active}")
+
+    def check_same(self):
+        """After the search: the replay shows what the screen showed, and the exports hold what was received."""
+        post = self.post
+        replay = rig.Debriefing([post.log])
+        for at_s, live in self.samples if post.is_time_right else []:
+            self._compare(live, replay.cards(at_s), f"at {at_s:.0f}")
+        points, rows = replay.exports()
+        for point in points:
+            self.check_true(point)
+        shown = {(point.place, point.status) for point in points}
+        for card in self._cards:
+            if card.place and not card.is_coarse and not card.is_history:
+                self.require("same", (card.place, card.status) in shown, f"the map lacks {card}")
+                texts = {point.text for point in points if point.place == card.place}
+                self.require("same", card.text in texts or not card.text, f"the map lacks the text of {card}")
+        for active, known in self.known.items():
+            if active.sender.kind == "ours" and known.place:
+                self.require("same", known.place in rows, f"the table lacks {known.place} of {active}")
+        for active in {self.whose(card) for card in self._cards if card.status}:
+            self.counts["cards"] += 1
+            self.counts["extra cards"] += sum(self.whose(card) is active for card in self._cards if card.status) - 1
+
+    def _compare(self, live, replayed, when):
+        live, replayed = (
+            sorted((card for card in cards if card.is_lasting), key=lambda card: (card.name, card.serial, card.heard_s))
+            for cards in (live, replayed)
+        )
+        self.require("same", len(live) == len(replayed), f"{when}, {live} is replayed as {replayed}")
+        for one, other in zip(live, replayed, strict=True):
+            is_same = all(getattr(one, name) == getattr(other, name) for name in rig.SHOWN)
+            is_as_old = math.isclose(one.fix_age_s or -1, other.fix_age_s or -1, abs_tol=0.02)
+            is_as_old &= not one.is_age_sure or -0.02 < other.heard_s - one.heard_s < 6
+            self.require("same", is_same and is_as_old, f"{when}, {one} is replayed as {other}")
+
+
+def _gap_s(these_s, those_s):
+    return min(abs(one_s - other_s) for one_s in these_s for other_s in (those_s[0], those_s[-1]))
+
+
+def _messages_fit(then, now):
+    """Whether one beacon's later activation, as far as it was heard, could be the earlier one going on."""
+    (first_s, _), (last_s, last), (back_s, back) = then.words[0], then.words[-1], now.words[0]
+    if back.report.status not in (last.report.status, Status.CANCELLED) or back_s - last_s > 13 * 3600:
+        return False
+    if then.places and back.report.lat is None and back.report.status is not Status.CANCELLED:
+        return False
+    began_s = min([first_s, *(at_s - word.report.active_s for at_s, word in then.words if word.report.active_s)])
+    timed = [(at_s, word.report.active_s) for at_s, word in now.words if word.report.active_s is not None]
+    return not timed or timed[-1][0] - timed[-1][1] < began_s + 8 * 60
+
+
+def _bursts_fit(then, now):
+    (last_s, _), (back_s, back) = then.words[-1], now.words[0]
+    if then.places and back.report.lat is None and len(back.message) == 30:
+        return False
+    if back_s - last_s < NEW_AGAIN_S:
+        return True
+    if not (then.place and now.place):
+        return False
+    return distance_m(*then.place, *now.place) < 3 * (back_s - last_s) + (0 if then.fresh and now.fresh else 15e4)
+
+
+def check_debrief(oracles):
+    for oracle in oracles:
+        oracle.check_same()
+    if len(oracles) > 1:
+        together = rig.Debriefing([oracle.post.log for oracle in oracles])
+        points, rows = together.exports()
+        for card in [*together.cards(None), *points]:
+            active = oracles[0].whose(card)
+            sources = [one for oracle in oracles for one in (active, *oracle.alike(active))]
+            told = [oracle.known[one] for oracle in oracles for one in sources if one in oracle.known]
+            is_true = (not card.place or any(card.place in known.places for known in told)) and (
+                not card.text or any(card.text in known.texts for known in told)
+            )
+            if not is_true:  # no one team has heard both, and the teams' frequencies do not compare
+                namesakes = [one for one in oracles[0].world.activations.values() if one.sender.id == active.sender.id]
+                heard = [oracle for oracle in oracles if any(one in oracle.known for one in namesakes)]
+                is_excused = (
+                    len(namesakes) > 1 and len(heard) > 1 and oracles[0].excuse("namesakes in two logs", active)
+                )
+                oracles[0].require("true", is_excused, f"all teams' {card} has another's fact")
+        for oracle in oracles:
+            for active, known in oracle.known.items():
+                if active.sender.kind == "ours" and known.place:
+                    oracle.require("same", known.place in rows, f"all teams' table lacks {known.place} of {active}")
