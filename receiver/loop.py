@@ -34,6 +34,6 @@ def receive(
             pace.note(len(block.samples) / source.rate_hz, time.monotonic() - began_s, getattr(source, "backlog_s", 0))
         station.advance(block, events)
         notify("WATCHDOG=1")
-        if station.screen.interrupted:
+        if station.interrupted:
             break
     station.publish(receiver.flush())

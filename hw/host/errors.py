@@ -1,9 +1,12 @@
 """Failures that reach the user as one line, which names the cause and the remedy."""
 
+import os
 import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+FAULTS_VARIABLE = "SAR_FAULTS_FILE"
 
 
 class InputError(Exception):
@@ -27,6 +30,15 @@ def warn(text: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
     with suppress(OSError):  # there is nowhere else to say it
         print(printable(text), file=sys.stderr, flush=True)
+
+
+def note_fault(error: Exception) -> None:
+    """Of an error that is outlived. Unless it is the world's doing, its traceback goes to the file for such faults."""
+    if (path := os.environ.get(FAULTS_VARIABLE)) and not isinstance(error, OSError | InputError | DeviceError):
+        import traceback
+
+        with suppress(OSError), open(path, "a") as file:
+            traceback.print_exception(error, file=file)
 
 
 def printable(text: str) -> str:

@@ -3,13 +3,14 @@
 import argparse
 import os
 import sys
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 
 from hw.host.errors import InputError, warn
 from receiver.cli.logs import add_log_arguments, log_records
 from receiver.export.maps import geojson, gpx, kml
 from receiver.export.table import table
 from receiver.log.debrief import Debrief
+from receiver.search.area import area_of
 
 WRITERS = {"gpx": gpx, "kml": kml, "geojson": geojson, "csv": table}
 
@@ -29,18 +30,18 @@ def run(args: argparse.Namespace) -> int:
     if os.path.isfile(args.out) and (any(os.path.samefile(log, args.out) for log in args.logs) or _is_log(args.out)):
         raise InputError(f"{args.out} is a log itself: name another file to write, after the logs")
     records = log_records(args)
-    with closing(Debrief(args.logs, records)) as debrief:
-        for doubt in debrief.doubts():
-            warn(doubt)
-        if not any(alert.segments[-1].place for _, alert in debrief.alerts()) and not debrief.circles():
-            empty = "" if writer is table or debrief.walkers() else ": the map is empty"
-            warn(f"{', '.join(args.logs)} {'hold' if args.logs[1:] else 'holds'} no position of a beacon{empty}")
-        with nullcontext(sys.stdout.buffer) if args.out == "-" else open(args.out, "wb") as file:
-            file.writelines(piece.encode() for piece in writer(debrief, args.coordinates))
+    debrief = Debrief(args.logs, records)
+    for doubt in debrief.doubts():
+        warn(doubt)
+    if not any(card.place or area_of(card).circle for card in debrief.cards):
+        empty = "" if writer is table or debrief.walkers() else ": the map is empty"
+        warn(f"{', '.join(args.logs)} {'hold' if args.logs[1:] else 'holds'} no position of a beacon{empty}")
+    with nullcontext(sys.stdout.buffer) if args.out == "-" else open(args.out, "wb") as file:
+        file.writelines(piece.encode() for piece in writer(debrief, args.coordinates))
     return 0
 
 
 def _is_log(path: str) -> bool:
     """As the last of `*.jsonl` is, if OUT was forgotten."""
     with open(path, "rb") as file:
-        return path.lower().endswith(".jsonl") or file.read(10) in (b'{"version"', b'{"event": ')
+        return path.lower().endswith((".jsonl", ".jsonl.gz")) or file.read(10) in (b'{"version"', b'{"event": ')

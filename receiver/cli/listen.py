@@ -71,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--on-alert", metavar="PROGRAM", help="run it for each new alert, first position and cancel, with JSON as input"
     )
+    add("--sign-of-life", action="store_true", help="also run that program once a day, to show that the watch works")
     add("--cot", metavar="ADDRESS", help="send Cursor-on-Target to udp://HOST:PORT or tcp://HOST:PORT")
     add("--tll", metavar="ADDRESS", help="send NMEA TLL to such an address, or to a serial port")
 
@@ -105,7 +106,7 @@ def listen(
                 if args.web and source.total is not None:
                     blocks = in_real_time(blocks, source.rate_hz, head_start_s)
                 receive(source, blocks, receiver, monitor, station, pace)
-                if station.screen.interrupted or not isinstance(source, LiveSource):
+                if station.interrupted or not isinstance(source, LiveSource):
                     break
                 assert source.frequency_hz
                 station.begin_run(source.frequency_hz)
@@ -120,7 +121,7 @@ def listen(
 def _open_source(args: argparse.Namespace) -> Source:
     if is_radio(args.source):
         frequency_hz = args.frequency or (LOOK_HZ if args.mode == "406" else DEFAULT_FREQUENCY_HZ)
-        return open_radio(args, args.source, frequency_hz, waits=args.web is not None)
+        return open_radio(args, args.source, frequency_hz, waits=args.web is not None or args.on_alert is not None)
     source = open_recording(args, args.source)
     if not MIN_RATE_HZ <= source.rate_hz <= MAX_RATE_HZ:
         source.close()

@@ -12,8 +12,8 @@ from hw.samples.stream import Source
 from receiver.events import Listener
 from receiver.frontend.carrier_search import SPAN_HZ
 from receiver.pipeline import PacedReceiver
-from receiver.screen.look import is_burst_band
 from receiver.screen.screen import Screen
+from receiver.search.card import is_burst_band
 from receiver.tracking.pace import Pace
 from receiver.tracking.wideband import WidebandReceiver, is_shifted
 
@@ -66,7 +66,7 @@ def nothing_heard(args: argparse.Namespace, source: Source, screen: Screen, chan
     """What was searched, and what else the user might try."""
     if _hears_bursts(source, args.mode):
         return f"no 406 MHz burst was decoded in {screen.time.t:.1f} s; a beacon sends one about every 50 s"
-    is_heard = any(emitter.heard.run is screen.time.run for emitter in screen.team.emitters)
+    is_heard = any(alert.last.last.run is screen.time.run for alert in screen.search.alerts())
     text = f"{'no sweep' if is_heard else 'nothing'} was heard in {screen.time.t:.1f} s of "
     if source.audio:
         return text + "audio"

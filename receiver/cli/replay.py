@@ -26,11 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     tiles = Tiles(args.tiles) if args.tiles else None
-    served, records = files(tiles, "replay.js", args.coordinates), log_records(args)
-    with closing(Debrief(args.logs, records)) as debrief:
-        if debrief.start_s > debrief.end_s:
-            raise InputError("there is nothing to replay: give the logs that 'listen --log' wrote")
-        replay = Replay(debrief)
+    served, records = files(tiles, "replay.js", args.coordinates), list(log_records(args))
+    if not records:
+        raise InputError("there is nothing to replay: give the logs that 'listen --log' wrote")
+    replay = Replay(Debrief(args.logs, records), records)
     served["/timeline"] = ("application/json", encode(replay.timeline))
     before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)
     try:
@@ -38,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
             server.serve(Routes(served, tiles, answers={"/cards": replay.answer}))
             for url in server.urls():
                 warn(f"the page is at {url} until Ctrl-C")
-            for doubt in debrief.doubts():
-                warn(doubt)
+            for note in replay.notes:
+                warn(note)
             signal.sigwait(_ENDING)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)

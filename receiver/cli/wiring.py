@@ -38,25 +38,35 @@ def open_outputs(
         raise InputError("--tiles is the map of the page: give --web too")
     if args.https is not None and args.web is None:
         raise InputError("--https is a second port for the page: give --web too")
-    screen.own = typed_position(args.position)
-    with from_user():
-        screen.typed_variation_deg = None if args.variation is None else parse_variation(args.variation)
+    if args.sign_of_life and args.on_alert is None:
+        raise InputError("--sign-of-life is told to a program: give --on-alert too")
+    screen.searcher.stand(typed_position(args.position))
+    if args.variation is not None:
+        with from_user():
+            screen.searcher.learn_variation(parse_variation(args.variation), is_typed=True)
+    look = None
     if isinstance(source, LiveSource):
         station.inputs.append(look := Look(screen, source.tune, args.look_406))
-        screen.look = look
     elif args.look_406:
         raise InputError("--look-406 retunes the radio: give a Pluto or an RTL-SDR as the source")
     if args.on_alert is not None:
+        from hw.host.program import Program
         from receiver.outputs.on_alert import OnAlert
 
-        add(OnAlert(screen, args.on_alert, args.coordinates))
+        name, start = f"--on-alert {args.on_alert}", Program("--on-alert", args.on_alert).start
+        is_watch = not source.audio  # a radio's squelch may stop its audio
+        add(OnAlert(screen, name, start, args.coordinates, is_watch=is_watch, says_alive=args.sign_of_life))
     page = None
     if args.web is not None:
         from receiver.web.page import Page
 
         heading = partial(_heading, source, screen.time, "")
         radio = source if isinstance(source, LiveSource) else None
-        add(page := Page(screen, args.web, args.tiles, args.coordinates, heading, https=args.https, radio=radio))
+        add(
+            page := Page(
+                screen, args.web, args.tiles, args.coordinates, heading, https=args.https, radio=radio, look=look
+            )
+        )
     if args.cot:
         from receiver.outputs.cot import Cot
 
@@ -70,15 +80,15 @@ def open_outputs(
 
         station.outputs += [kind(screen, path) for kind, path in ((Tone, args.tone), (Sound, args.sound)) if path]
     if args.log:
-        from receiver.log.writer import Log
+        from receiver.cli.log_file import open_log
 
-        add(Log(screen, args.log, source.name, source.centre_hz))
+        open_log(args.log, source, station, look)
     if args.record:
         from receiver.outputs.record import Recorder
 
         add(Recorder(screen, args.record, source, args.format))
     _open_inputs(args, station, gps)
-    has_view = _open_display(args, source, station, stderr if on_stdout else sys.stdout, stderr, page)
+    has_view = _open_display(args, source, station, stderr if on_stdout else sys.stdout, stderr, page, look)
     station.poll()  # so that the log's search is there before the first event
     return bool(args.web or args.tone or args.sound or (has_view and not screen.time.replay))
 
@@ -92,11 +102,6 @@ def _open_inputs(args: argparse.Namespace, station: Station, gps: "FixSource | N
         from receiver.live.own_gps import OwnGps
 
         station.inputs.append(OwnGps(station.screen, gps))
-    if args.log and os.path.isfile(args.log) and os.path.getsize(args.log):
-        from receiver.live.restore import Restore
-
-        station.inputs.append(restore := Restore(station, args.log))
-        station.outputs.append(restore)
     if gps or args.log or station.screen.own or args.web is not None:
         from receiver.live.locator import Locator
 
@@ -104,7 +109,13 @@ def _open_inputs(args: argparse.Namespace, station: Station, gps: "FixSource | N
 
 
 def _open_display(
-    args: argparse.Namespace, source: Source, station: Station, stream: TextIO, stderr: TextIO, page: "Page | None"
+    args: argparse.Namespace,
+    source: Source,
+    station: Station,
+    stream: TextIO,
+    stderr: TextIO,
+    page: "Page | None",
+    look: Look | None,
 ) -> bool:
     """True if that is the live view."""
     screen, add = station.screen, station.outputs.append
@@ -117,11 +128,12 @@ def _open_display(
         def heading() -> list[str]:
             return _heading(source, screen.time) + (page.addresses[:1] if page else [])
 
-        add(View(screen, stream, args.coordinates, heading, station.stop, page.phone_address if page else None))
+        add(View(screen, stream, args.coordinates, heading, station.stop, page.phone_address if page else None, look))
         station.tell = lambda text: None  # the view shows the screen's notices
         return True
     only = not any((args.cot, args.tll, args.tone, args.sound, args.web, args.log, args.record, args.on_alert))
-    add(lines := Lines(screen, stream, "json" if args.json else "raw" if args.raw else "plain", args.coordinates, only))
+    form = "json" if args.json else "raw" if args.raw else "plain"
+    add(lines := Lines(screen, stream, form, args.coordinates, only, lambda: station.interrupted))
     station.only = lines if only else None
     if source.total and not args.web:
         add(Progress(screen, source.total / source.rate_hz))

@@ -6,8 +6,8 @@ Each has a point for each alert, a line where it has moved, a circle for each es
 import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
-from itertools import groupby, islice, pairwise
+from dataclasses import asdict
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
@@ -15,8 +15,9 @@ from hw.gps.coordinates import moved
 from hw.host.errors import printable
 from receiver.log.debrief import Debrief
 from receiver.outputs import wording
-from receiver.search.alert import Alert, Segment, last_words
-from receiver.search.emitter import Emitter
+from receiver.search.alert import Alert
+from receiver.search.area import area_of
+from receiver.search.card import Card
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _CIRCLE_POINTS = 72
@@ -98,53 +99,69 @@ def geojson(debrief: Debrief, notation: str) -> Iterator[str]:
 
 
 def _shapes(debrief: Debrief, notation: str) -> Iterator[_Shape]:
-    for emitter, alert in debrief.alerts():
-        words = last_words(alert.segments)
-        for word in words:
-            call = f"{emitter.call} ({debrief.team_of(word.last.stamp)})" if len(words) > 1 else emitter.call
-            yield from _last_position(emitter, word, call, notation, debrief.is_in_doubt(word.last.stamp))
-        if len(list(islice(_trail(debrief, alert), 2))) > 1:
-            worst = min(words, key=lambda word: word.last.urgency)
-            name = f"{wording.title(worst.last.report, emitter.call)} track"
-            yield _Shape(name, None, {"id": emitter.id}, lines=[_trail(debrief, alert)])
-    for area, (lat, lon, radius_m) in debrief.circles():
+    for card in debrief.decoded():
+        yield from _last_position(debrief, card, notation)
+        if trail := _trail(debrief, card.alert):
+            yield _Shape(
+                f"{wording.word(card.alert)} {card.alert.call} track", None, {"id": card.alert.id}, lines=trail
+            )
+    for area in (area_of(card) for card in debrief.cards):
+        if not area.circle:
+            continue
+        lat, lon, radius_m = area.circle
         name, remarks = wording.area_title(area), wording.area_remarks(area, notation)
-        fields = {"estimate": not area.is_sent, "radius_m": radius_m, "id": area.id, "disagrees": area.disagrees}
+        fields = {
+            "estimate": not area.is_sent,
+            "radius_m": radius_m,
+            "id": area.card.alert.id,
+            "disagrees": area.disagrees,
+        }
         angles = [math.tau * step / _CIRCLE_POINTS for step in (*range(_CIRCLE_POINTS), 0)]
         ring = [Point.at(*moved(lat, lon, radius_m * math.cos(angle), radius_m * math.sin(angle))) for angle in angles]
         if not area.is_sent:  # the middle of a coarse position is only a node of the coding's grid
             yield _Shape(name, remarks, fields, Point.at(lat, lon))
         yield _Shape(name, remarks, fields, lines=[ring])
     for team, name in debrief.walkers():
-        lines = (steps for _, steps in groupby(debrief.path(team), key=lambda step: step.line))
-        points = ((Point.at(*step.place, step.altitude_m, step.stamp.utc_s) for step in steps) for steps in lines)
+        lines = (steps for _, steps in groupby(debrief.searches[team].path, key=lambda step: step.line))
+        points = (
+            (Point.at(*step.place, step.altitude_m, debrief.dated(step.stamp).utc_s) for step in steps)
+            for steps in lines
+        )
         yield _Shape(f"team {name}", None, {"team": name}, lines=points)
 
 
-def _last_position(emitter: Emitter, word: Segment, call: str, notation: str, is_in_doubt: bool) -> Iterator[_Shape]:
-    """The newest status with the newest position, if there is one. `is_in_doubt` is said of its time."""
-    if not word.located or not word.place:
+def _last_position(debrief: Debrief, card: Card, notation: str) -> Iterator[_Shape]:
+    """The newest status with the newest position, if there is one."""
+    alert, report = card.alert, card.report
+    if not (report and alert.fix and card.place):
         return
-    located, fix, *_ = word.located
-    report = replace(word.last.report, lat=fix.lat, lon=fix.lon, fix_age_s=fix.fix_age_s)
-    point = Point.at(*word.place, fix.altitude_m, located.utc_s)
+    heard, call = debrief.dated(alert.facts["fix"].heard), alert.call + f" ({alert.name.team})" * bool(alert.name.team)
+    point = Point.at(*card.place, alert.fix.altitude_m, heard.utc_s)
     fields = {"time": _time(point), **asdict(report), "text": report.text and printable(report.text)}
-    if burst := word.located.burst:
-        fields |= {name: value for name, value in asdict(burst.report).items() if name not in fields} | {
-            "id": emitter.id
-        }
-    remarks = wording.remarks(report, emitter, call, report.fix_age_s, located)
+    fields |= {"id": alert.id, "lat": card.place[0], "lon": card.place[1], "fix_age_s": alert.fix.age_s}
+    if card.burst and alert.fix.radius_m:
+        fields = asdict(card.burst) | fields | {"radius_m": alert.fix.radius_m}
+    remarks = wording.remarks(card, call, alert.fix.age_s, heard.utc_s)
     if notation != "degrees":
         fields["position"] = wording.position(point.lat, point.lon, notation)
         remarks += f", {fields['position']}"
-    if is_in_doubt:
+    if len(debrief.teams) > 1 and not heard.is_proven:
         remarks += ", this team's clock is not known to be right"
-    yield _Shape(wording.title(report, call), remarks, fields, point)
+    yield _Shape(f"{wording.word(alert)} {call}", remarks, fields, point)
 
 
-def _trail(debrief: Debrief, alert: Alert) -> Iterator[Point]:
-    points = (Point.at(*row) for row in debrief.trail(alert))
-    return (next(same) for _, same in groupby(points, key=lambda point: point[:2]))
+def _trail(debrief: Debrief, alert: Alert) -> list[list[Point]]:
+    """No line leads to a position that corrects the one before it."""
+    leaps, lines = {serial for part in alert.parts for serial in part.leaps}, list[list[Point]]([[]])
+    for serial, word in debrief.words(alert):
+        if word.fix and not word.fix.is_coarse:
+            if serial in leaps:
+                leaps.remove(serial)
+                lines.append([])
+            point = Point.at(*word.fix.place, word.fix.altitude_m, debrief.dated(word.stamp).utc_s)
+            if not lines[-1] or lines[-1][-1][:2] != point[:2]:
+                lines[-1].append(point)
+    return [line for line in lines if len(line) > 1]
 
 
 def _drawn(lines: Iterable[Iterable[Point]], widest_deg: float) -> Iterator[Iterator[Point]]:

@@ -33,7 +33,7 @@ from receiver.log.reader import read_logs
 from receiver.log.writer import Log
 from receiver.outputs import wording
 from receiver.pipeline import Receiver
-from receiver.search.emitter import Area
+from receiver.search.area import Area, area_of
 
 ORIGIN = (49.0, 8.4)
 STARTED_UTC_S = 1_800_000_000
@@ -125,7 +125,7 @@ def listen(search: Searcher, path: str) -> None:
     receiver = Receiver(search.rate_hz)
     with contextlib.closing(Station(search)) as station:
         station.inputs.append(OwnGps(station.screen, search))
-        station.outputs.append(Log(station.screen, path, search.name))
+        station.outputs.append(Log(station.time, path, search.name))
         for block in search.stream():
             station.advance(block, receiver.feed(block.samples))
 
@@ -135,8 +135,7 @@ def locate(path: str, truth: tuple[float, float]) -> tuple[Outcome, Area | None]
     records = list(read_logs([path], warn))
     levels = [(one.event.level_db, one.own.place) for one in records if isinstance(one.event, Signal) and one.own]
     baseline_m = distance_m(*max(levels, default=(-math.inf, ORIGIN))[1], *truth)
-    with contextlib.closing(Debrief([path], records, estimates_all=True)) as debrief:
-        area = next((emitter.area(always=True) for emitter in debrief.emitters), None)
+    area = next((area_of(card, always=True) for card in Debrief([path], records, estimates_all=True).cards), None)
     if not area or not area.circle:
         return Outcome(math.inf, 0, baseline_m), area
     return Outcome(distance_m(*area.circle[:2], *truth), area.circle[2], baseline_m), area

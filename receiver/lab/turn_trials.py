@@ -74,7 +74,7 @@ def _heard(
     monitor = Monitor(RATE_HZ, audio=trial.audio, channel_hz=0, full=False)
     with contextlib.closing(Station(search, _Stopped())) as station:
         station.inputs += [OwnGps(station.screen, search), Handset(rng, outing, station.screen, trial.compass_hz)]
-        station.outputs += [Log(station.screen, log, search.name)] if log else []
+        station.outputs += [Log(station.time, log, search.name)] if log else []
         for block in trial.radio(search.stream()):
             station.monitor(block, monitor.feed(block.samples, station.screen.homed_on()))
             station.advance(block, receiver.feed(block.samples))

@@ -3,7 +3,8 @@
 import math
 
 from hw.gps.receiver import FixSource, Gps, poll_and_set
-from receiver.screen.screen import OWN_FIX_S, OwnSource, Screen
+from receiver.screen.screen import Screen
+from receiver.screen.searcher import OWN_FIX_S, OwnSource
 
 _JITTER_S, _SLIP_S = 1.5, 0.0005  # by the second, the two clocks may part with each fix
 
@@ -22,12 +23,12 @@ class OwnGps:
         # A fix that is not live may be from a frozen receiver.
         if fixes := [fix for fix in poll_and_set(self._gps, screen.time.clock) if fix.live]:
             fix, self._fix_s = fixes[-1], now_s
-            screen.set_own(OwnSource.GPS, (fix.lat, fix.lon), fix.altitude_m, self._taken_t(fix.time_s))
+            screen.searcher.move(OwnSource.GPS, (fix.lat, fix.lon), fix.altitude_m, self._taken_t(fix.time_s))
         if isinstance(self._gps, Gps) and self._gps.rivals and self._gps.rivals.are_several and not self._has_told:
             self._has_told = True
             raise OSError("gpsd has several receivers, and only one is followed; unplug those that you do not need")
         if lost := now_s - self._fix_s > OWN_FIX_S:
-            screen.lose_own(OwnSource.GPS)
+            screen.searcher.lose(OwnSource.GPS)
         if (lost and not screen.own) or self._gps.fault:
             raise OSError(self._gps.fault or "no fix, so no distance or bearing; give it a view of the sky")
 

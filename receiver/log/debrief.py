@@ -1,212 +1,149 @@
-"""The search that some logs fold to. What memory has no room for waits in a private file, which SQLite deletes."""
+"""The search that some logs make, as one list of cards."""
 
-import marshal
-import math
 import os
-import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from hw.host.clock import TimeSource
-from hw.host.errors import InputError, printable
-from receiver.events import Burst, Message, as_json
-from receiver.log.format import burst_of, report_of
+from hw.host.errors import printable
 from receiver.outputs import wording
-from receiver.search.alert import Alert, Segment, Sighting
-from receiver.search.emitter import Area, Emitter
-from receiver.search.join import join
-from receiver.search.path import Waypoint
-from receiver.search.records import Record, Run, Stamp
-from receiver.search.search import Change, Noted, Retraction, Search
+from receiver.search.alert import Alert
+from receiver.search.card import Card, age, cards_of
+from receiver.search.contact import SAME_PLACE_M, Word
+from receiver.search.join import Circle, of_teams, utc_s
+from receiver.search.locating.estimator import Estimate, estimate
+from receiver.search.locating.pool import Pool, findings_of
+from receiver.search.records import Record
+from receiver.search.search import Search
+from receiver.search.time import PROOFS, Span, Stamp, dated
 
-REPEAT_S = 60  # a message that says nothing new is kept after so long
+Moments = Mapping[int, tuple[Search, Stamp]]  # by team: its search at some time, and that time
 
 
 class Mark(NamedTuple):
-    """`what` is "first heard" or "first decoded"."""
+    """`what` is "first heard" or "first decoded". `serial` is its contact's."""
 
     stamp: Stamp
     what: str
     name: str
-
-
-class Told(NamedTuple):
-    """A message that was news to its team."""
-
-    emitter: Emitter
-    alert: Alert
-    sighting: Sighting
+    serial: int
 
 
 class Debrief:
-    """`teams` are named after their logs. `clocks` has the sources that dated each team's messages and signals.
+    """`teams` are named after their logs. `cards` are as at the logs' `ends`, with the most heard first.
 
-    `line_ends_s` says, for each line of a team's path, when the team's position was last known.
+    `clocks` has the sources that dated what each team heard. `estimates_all` takes in beacons with a good position.
     """
 
     def __init__(self, paths: Sequence[str], records: Iterable[Record], *, estimates_all: bool = False) -> None:
-        stems = [os.path.splitext(os.path.basename(path))[0] for path in paths]
+        stems = [os.path.splitext(os.path.basename(path.removesuffix(".gz")))[0] for path in paths]
         self.teams = [
             printable(stem if stems.count(stem) == 1 else path) for stem, path in zip(stems, paths, strict=True)
         ]
-        self.clocks: list[set[TimeSource | None]] = [set() for _ in paths]
-        self.start_s, self.end_s, self.is_dated = math.inf, -math.inf, False
-        self.line_ends_s: dict[int, float] = {}
-        self._search = Search(keeps_paths=False)
-        self._runs = [Run(team, None) for team in range(len(paths))]
-        self._alert_keys: dict[int, int] = {}  # by segment
-        self._kept: dict[int, Segment] = {}  # by emitter: up to its last message that was kept
-        self._store = sqlite3.connect("")
-        try:
-            self._store.executescript(
-                "PRAGMA journal_mode = OFF;"
-                "CREATE TABLE messages (team, order_s, utc_s, source, segment, alert, lat, lon, altitude_m, report);"
-                "CREATE TABLE steps (serial INTEGER PRIMARY KEY, team, order_s, utc_s, source, step);"
-                "CREATE INDEX by_team ON steps (team)"
-            )
-            for record in records:
-                for change in self._search.take(record):
-                    self._keep(change)
-            self.emitters = join(self._search, estimates_all=estimates_all)
-            self._alerts = self._file_messages()
-        except sqlite3.OperationalError as error:
-            raise InputError(
-                f"the logs cannot be sorted ({error}): set TMPDIR to a folder with twice their size free"
-            ) from None
+        self.searches = [Search(team) for team in range(len(paths))]
+        self.ends: dict[int, tuple[Search, Stamp]] = {}
+        for record in records:
+            self.searches[team := record.stamp.run.team].take(record)
+            self.ends[team] = self.searches[team], record.stamp
+        self.dates = {boot: known for search in self.searches for boot, known in search.dates.items()}
+        self.clocks: list[set[TimeSource | None]] = []
+        for search in self.searches:
+            search.put_in_order()
+            self.clocks.append({self.dated(alert.last.last).source for alert in search.alerts()})
+        self._circles: dict[int, Circle | None] = {}  # by the serial of an alert's first contact
+        self._estimates: dict[object, Estimate | None] = {}
+        cards = (self.estimated(card, self.ends, always=estimates_all) for card in self.cards_at(self.ends))
+        self.cards = sorted(cards, key=lambda card: (card.alert.kind == "carrier", -card.alert.heard_s))
 
-    def alerts(self) -> list[tuple[Emitter, Alert]]:
+    def cards_at(self, moments: Moments) -> list[Card]:
+        """All those teams' together, without estimates."""
+        teams = [[one for one in search.alerts() if _is_listed(one)] for search, _ in moments.values()]
+        return _cards(of_teams(teams, self.teams, self.dates, self._circle), moments)
+
+    def estimated(self, card: Card, moments: Moments, *, always: bool = False) -> Card:
+        """With the estimate of all that those teams have gathered."""
+        if not card.is_homing or (card.good_place and not always):
+            return card
+        findings = [findings_of(card, search) for search, _ in moments.values()]
+        key = card.alert.key, *((one.size, one.bearings) for one in findings if one.size or one.bearings)
+        if key not in self._estimates:
+            pools = [Pool() for _ in findings]
+            observations = [pool.observations(one) for pool, one in zip(pools, findings, strict=True)]
+            has_moved = sum(pool.changes for pool in pools) > 1 or card.bearings
+            self._estimates[key] = estimate(observations) if has_moved else None
+        return replace(card, estimate=self._estimates[key])
+
+    def dated(self, stamp: Stamp) -> Stamp:
+        return dated(stamp, self.dates)
+
+    def decoded(self) -> list[Card]:
         """The oldest first."""
-        return sorted(self._alerts.values(), key=lambda pair: pair[1].first.stamp.order_s)
+        cards = (card for card in self.cards if card.alert.word)
+        return sorted(cards, key=lambda card: utc_s(card.alert.contacts[0].first, self.dates))
 
-    def circles(self) -> list[tuple[Area, tuple[float, float, int]]]:
-        """The estimates that there are."""
-        return [(area, area.circle) for area in (emitter.area() for emitter in self.emitters) if area.circle]
-
-    def messages(self) -> Iterator[Told]:
-        """In the order of their time."""
-        query = "SELECT alert, report, team, order_s, utc_s, source FROM messages ORDER BY order_s, rowid"
-        for alert, values, *when in self._store.execute(query):
-            report, burst = marshal.loads(values)
-            sighting = Sighting(self._stamp(*when), report_of(report), burst=burst_of(burst, 0) if burst else None)
-            yield Told(*self._alerts[alert], sighting)
-
-    def trail(self, alert: Alert) -> Iterator[tuple[float, float, float | None, float | None]]:
-        """Each latitude, longitude, altitude and UTC that it gave."""
-        query = (
-            "SELECT lat, lon, altitude_m, utc_s FROM messages WHERE alert = ? AND lat NOTNULL ORDER BY order_s, rowid"
-        )
-        return self._store.execute(query, (alert.key,))
-
-    def path(self, team: int) -> Iterator[Waypoint]:
-        query = "SELECT serial, step, team, order_s, utc_s, source FROM steps WHERE team = ? ORDER BY serial"
-        for serial, step, *when in self._store.execute(query, (team,)):
-            line, *rest = marshal.loads(step)
-            yield Waypoint(serial, line, self._stamp(*when), *rest)
-
-    def count(self, table: str, team: int) -> int:
-        """Of a team's "steps" or "messages"."""
-        return int(self._store.execute(f"SELECT count(*) FROM {table} WHERE team = ?", (team,)).fetchone()[0])
+    def words(self, alert: Alert) -> list[tuple[int, Word]]:
+        """What was news to its team, each with its contact's serial."""
+        contacts = (contact for part in alert.parts for contact in part.contacts)
+        words = [(one.serial, word) for one in contacts for word in self._search(one.first).words.get(one.serial, ())]
+        return sorted(words, key=lambda pair: utc_s(pair[1].stamp, self.dates)) if alert.others else words
 
     def walkers(self) -> list[tuple[int, str]]:
         """The teams that have moved, by number and by name."""
-        return [(team, name) for team, name in enumerate(self.teams) if self.count("steps", team) > 1]
+        return [(team, name) for team, name in enumerate(self.teams) if len(self.searches[team].path) > 1]
 
     def team_of(self, stamp: Stamp) -> str:
         return self.teams[stamp.run.team]
 
-    def is_in_doubt(self, stamp: Stamp) -> bool:
-        """Whether it may be out of order among other teams' times."""
-        return len(self.teams) > 1 and not stamp.is_trusted
-
     def marks(self) -> list[Mark]:
-        """In the order of time. A bare carrier gets none."""
+        """Of each alert and each team, in the order of time. A bare carrier gets none."""
         marks = []
-        for emitter in (one for one in self.emitters if one.kind != "carrier"):
-            for one in (emitter, *emitter.joined):
-                is_guess = emitter.id and not one.id  # a team that has not decoded it has only its sweep
-                marks.append(Mark(one.first, "first heard", f"probably {emitter.name}" if is_guess else emitter.name))
-            firsts = [each.first.stamp for alert in emitter.alerts for each in (alert, *alert.joined)]
-            by_team = {stamp.run.team: stamp for stamp in sorted(firsts, key=lambda stamp: -stamp.order_s)}
-            marks += [Mark(stamp, "first decoded", emitter.name) for stamp in by_team.values()]
-        return sorted(marks, key=lambda mark: mark.stamp.order_s)
+        for alert in (card.alert for card in self.cards if card.alert.kind != "carrier"):
+            for part in alert.parts:
+                is_guess = alert.id and not part.id  # a team that has not decoded it has only its sweep
+                first = next(one for one in (*part.earlier, *part.contacts) if not one.opening or one in part.contacts)
+                marks.append(Mark(first.first, "first heard", "probably " * bool(is_guess) + alert.title, first.serial))
+                words = [(one.opening.stamp, one.serial) for one in part.contacts if one.opening]
+                marks += [Mark(stamp, "first decoded", alert.title, serial) for stamp, serial in words[:1]]
+        return sorted(marks, key=lambda mark: utc_s(mark.stamp, self.dates))
 
     def doubts(self) -> Iterator[str]:
         """What a reader must be warned of."""
-        for emitter in self.emitters:
-            if emitter.id and emitter.twin == 2:
-                yield wording.twins(emitter)
-            if len(words := emitter.last_words()) > 1:
-                told = (f"{wording.status(word.last.report)} by {self.team_of(word.last.stamp)}" for word in words)
-                yield f"{emitter.name} was last heard as {', and as '.join(told)}; the clocks cannot say which is newer"
-        unsure = [name for name, used in zip(self.teams, self.clocks, strict=True) if not all(map(_is_trusted, used))]
+        yield from {
+            wording.twins(card.alert): 0 for card in self.decoded() if card.alert.id and card.alert.name.twin > 1
+        }
+        rivals: dict[str, list[str]] = {}
+        for alert in (card.alert for card in self.decoded() if card.alert.name.team):
+            rivals.setdefault(alert.title, []).append(f"{wording.word(alert)} by {alert.name.team}")
+        for name, told in rivals.items():
+            yield f"{name} was last heard as {', and as '.join(told)}; the clocks cannot say which is newer"
+        unsure = [name for name, used in zip(self.teams, self.clocks, strict=True) if used - set(PROOFS)]
         if unsure and len(self.teams) > 1:
             yield f"the clock of {' and '.join(unsure)} is not known to be right, so the teams' times may not compare"
 
-    def close(self) -> None:
-        self._store.close()
+    def _search(self, stamp: Stamp) -> Search:
+        return self.searches[stamp.run.team]
 
-    def _keep(self, change: Change) -> None:
-        if isinstance(change, Noted):
-            self._keep_record(*change)
-        elif isinstance(change, Waypoint):
-            step = marshal.dumps((change.line, change.place, change.altitude_m, dict(change.levels)))
-            self._store.execute(
-                "INSERT INTO steps VALUES (?, ?, ?, ?, ?, ?)", (change.serial, *_when(change.stamp), step)
-            )
-        elif isinstance(change, Retraction):
-            self._store.execute("DELETE FROM steps WHERE serial >= ?", (change.since.serial,))
-
-    def _keep_record(self, record: Record, emitter: Emitter | None) -> None:
-        stamp, is_dated = record.stamp, record.stamp.utc_s is not None
-        if is_dated and not self.is_dated:  # an undated run has no place on that time line
-            self.start_s, self.end_s, self.is_dated = math.inf, -math.inf, True
-        if is_dated == self.is_dated:
-            self.start_s, self.end_s = min(self.start_s, stamp.order_s), max(self.end_s, stamp.order_s)
-        if record.own and (end := self._search.teams[stamp.run.team].path.end):
-            self.line_ends_s[end.line] = stamp.order_s
-        if emitter:
-            self.clocks[stamp.run.team].add(stamp.source)
-        if emitter and emitter.said and emitter.said.last.stamp is stamp and isinstance(record.event, Message | Burst):
-            self._keep_message(emitter, emitter.said)
-
-    def _keep_message(self, emitter: Emitter, said: Segment) -> None:
-        kept, (stamp, report, _, _, burst) = self._kept.get(emitter.key), said.last
-        if kept is None or kept.key != said.key:
-            self._note_alerts(emitter.alerts[-2:])
-        elif kept.last.report == report and kept.last.stamp.apart_s(stamp) < REPEAT_S:
-            return
-        self._kept[emitter.key] = said
-        values = marshal.dumps(
-            (
-                {name: getattr(value, "value", value) for name, value in vars(report).items()},
-                as_json(burst) if burst else None,
-            )
-        )
-        row = (*_when(stamp), said.key, report.lat, report.lon, report.altitude_m, values)
-        self._store.execute("INSERT INTO messages VALUES (?, ?, ?, ?, ?, NULL, ?, ?, ?, ?)", row)
-
-    def _note_alerts(self, alerts: Iterable[Alert]) -> None:
-        """A segment may still change its alert, so it is noted for as long as the search holds it."""
-        self._alert_keys.update((segment.key, alert.key) for alert in alerts for segment in alert.segments)
-
-    def _file_messages(self) -> dict[int, tuple[Emitter, Alert]]:
-        alerts = {alert.key: (emitter, alert) for emitter in self.emitters for alert in emitter.alerts}
-        self._note_alerts(alert for _, alert in alerts.values())
-        lead_keys = {one.key: key for key, (_, alert) in alerts.items() for one in (alert, *alert.joined)}
-        self._store.create_function("alert_of", 1, lambda segment: lead_keys.get(self._alert_keys[segment]))
-        self._store.executescript(
-            "UPDATE messages SET alert = alert_of(segment); DELETE FROM messages WHERE alert ISNULL;"
-            "CREATE INDEX by_alert ON messages (alert, order_s)"
-        )
-        return alerts
-
-    def _stamp(self, team: int, order_s: float, utc_s: float | None, source: str | None) -> Stamp:
-        return Stamp(self._runs[team], order_s, utc_s, TimeSource(source) if source else None)
+    def _circle(self, alert: Alert) -> Circle | None:
+        """Where one team has it in the end. A mere direction rules nothing out."""
+        if alert.key not in self._circles:
+            team = alert.last.last.run.team
+            (card,) = _cards([self.searches[team].alert_with(alert.key) or alert], end := {team: self.ends[team]})
+            found = self.estimated(card, end).estimate
+            circle = found.circle if found else None
+            self._circles[alert.key] = (*card.good_place, SAME_PLACE_M) if card.good_place else circle
+        return self._circles[alert.key]
 
 
-def _when(stamp: Stamp) -> tuple[int, float, float | None, str | None]:
-    return stamp.run.team, stamp.order_s, stamp.utc_s, stamp.source and stamp.source.value
+def _is_listed(alert: Alert) -> bool:
+    return not alert.is_spurs and bool(alert.word or not alert.is_replaced)
 
 
-def _is_trusted(source: TimeSource | None) -> bool:
-    return source is not None and source.is_trusted
+def _cards(alerts: Sequence[Alert], moments: Moments) -> list[Card]:
+    """Each age is by its own team's clock."""
+
+    def since(then: Stamp) -> Span:
+        search, now = moments[then.run.team]
+        return age(then, now, search.dates)
+
+    return cards_of(alerts, since, (one for search, _ in moments.values() for one in search.bearings.values()), {})

@@ -10,7 +10,8 @@ from beacon.air.report import Nature, Report, Status
 from hw.host.errors import printable
 from receiver.events import Burst, Gap, Message, Signal, Sweep, as_json
 from receiver.outputs.wording import utc
-from receiver.search.records import Bearing, OwnFix, Record, Stamp
+from receiver.search.records import Bearing, Item, Listener, Noted, OwnFix, Picked, Record, Retracted, Told, Tuned
+from receiver.search.time import Stamp
 
 VERSION = 1
 _LARGEST = 1e12
@@ -26,15 +27,23 @@ def line(stamp: Stamp, entry: Entry) -> bytes:
 
 
 def entry_of(record: Record, t: float) -> Entry:
-    """`t` is for a record without an event."""
-    _, event, own, name = record
+    """`t` is for a record that is none of the receiver's events."""
+    _, event, own, contact, name = record
     entry: Entry = {"event": "own", "t": round(t, 3)}
-    if isinstance(event, Bearing):
-        entry = {"event": "bearing", "t": event.t, "track": event.track, "bearing_deg": event.true_deg}
-        if event.spread_deg is not None:
-            entry["spread_deg"] = event.spread_deg
-    elif isinstance(event, Signal | Message | Burst | Gap):
-        entry = as_json(event)
+    match event:
+        case Signal() | Message() | Burst() | Gap():
+            entry = as_json(event)
+        case Bearing(key, track, true_deg, spread_deg):
+            entry |= {"event": "bearing", "key": key, "track": track, "bearing_deg": true_deg}
+            entry |= {} if spread_deg is None else {"spread_deg": spread_deg}
+        case Told(listener, items):
+            entry |= {"event": "told", "listener": listener, "items": sorted(items)}
+        case Picked():
+            entry["event"] = "pick"
+        case Tuned():
+            entry |= {"event": "channel", **event._asdict()}
+        case Retracted(seconds):
+            entry |= {"event": "wild", "seconds": round(seconds, 3)}
     entry["own_lat"], entry["own_lon"] = own.place if own else (None, None)
     if own and own.age_s is not None:
         entry |= {"own_altitude_m": own.altitude_m, "own_age_s": own.age_s}
@@ -42,37 +51,33 @@ def entry_of(record: Record, t: float) -> Entry:
         entry["own_heading_deg"] = round(own.heading_deg)
     if own and own.is_turning:
         entry["own_turning"] = True
-    return entry | {"name": name} if name else entry
+    return entry | {field: value for field, value in (("name", name), ("contact", contact)) if value}
 
 
-def event_of(entry: Entry, t: float) -> Signal | Message | Burst | Bearing | None:
+def event_of(entry: Entry, t: float) -> Noted:
     """Like all that follow, it raises one of Python's usual errors for a damaged line."""
-    kind, track = entry["event"], int(number(entry, "track") or 0)
-    if kind == "bearing":
-        return Bearing(t, track, number(entry, "bearing_deg"), number(entry, "spread_deg", 180))
-    offset_hz, cn0_dbhz = number(entry, "offset_hz"), number(entry, "cn0_dbhz")
-    if kind == "message":
-        return Message(t=t, track=track, offset_hz=offset_hz, cn0_dbhz=cn0_dbhz, report=report_of(entry))
-    if kind == "burst":
-        return burst_of(entry, t)
-    if kind != "signal" or (level_db := number(entry, "level_db", 1000)) is None:
-        return None
-    return Signal(
-        t=t,
-        track=track,
-        offset_hz=offset_hz,
-        cn0_dbhz=cn0_dbhz,
-        kind=entry["kind"] if entry.get("kind") in ("data", "carrier") else "sweep",
-        level_db=level_db,
-        id=printable(entry["id"][:6]) if entry.get("id") else None,
-        sweep=_sweep_of(entry["sweep"]) if entry.get("sweep") else None,
-        spurs=int(number(entry, "spurs") or 0) or None,
-    )
-
-
-def report_of(entry: Entry) -> Report:
-    members = {name: kind(entry[name]) for name, kind in _ENUMS.items() if entry.get(name) is not None}
-    return Report(**{name: entry.get(name) for name in _REPORT_FIELDS} | members)
+    track = int(number(entry, "track") or 0)
+    heard: Entry = {"t": t, "offset_hz": number(entry, "offset_hz"), "cn0_dbhz": number(entry, "cn0_dbhz")}
+    match entry["event"]:
+        case "signal" if (level_db := number(entry, "level_db", 1000)) is not None:
+            return _signal_of(entry, heard | {"track": track, "level_db": level_db})
+        case "message":
+            members = {name: kind(entry[name]) for name, kind in _ENUMS.items() if entry.get(name) is not None}
+            report = Report(**{name: entry.get(name) for name in _REPORT_FIELDS} | members)
+            return Message(**heard, track=track, report=report)
+        case "burst":
+            return _burst_of(entry, heard)
+        case "bearing":
+            return Bearing(text(entry, "key"), track, number(entry, "bearing_deg"), number(entry, "spread_deg", 180))
+        case "told":
+            return Told(Listener(entry["listener"]), frozenset(map(Item, entry["items"])))
+        case "pick":
+            return Picked()
+        case "channel":
+            return Tuned(number(entry, "frequency_hz") or 0, number(entry, "instead_of_hz") or 0)
+        case "wild":
+            return Retracted(number(entry, "seconds") or 0)
+    return None
 
 
 def own_of(entry: Entry) -> OwnFix | None:
@@ -97,16 +102,30 @@ def number(entry: Entry, name: str, largest: float = _LARGEST) -> float | None:
     return float(value)
 
 
-def burst_of(entry: Entry, t: float) -> Burst:
+def text(entry: Entry, name: str) -> str | None:
+    value = entry.get(name)
+    return value if isinstance(value, str) else None
+
+
+def _signal_of(entry: Entry, heard: Entry) -> Signal:
+    sweep = None
+    if shape := entry.get("sweep"):
+        low_hz, high_hz, rate_hz = (number(shape, figure) or 0 for figure in ("low_hz", "high_hz", "rate_hz"))
+        sweep = Sweep(low_hz, high_hz, rate_hz, shape.get("direction", "down"))
+    return Signal(
+        **heard,
+        kind=entry["kind"] if entry.get("kind") in ("data", "carrier") else "sweep",
+        id=printable(entry["id"][:6]) if entry.get("id") else None,
+        sweep=sweep,
+        spurs=int(number(entry, "spurs") or 0) or None,
+    )
+
+
+def _burst_of(entry: Entry, heard: Entry) -> Burst:
     """The message says it all, but for being a self-test."""
     from receiver.burst import protocols
 
     if not re.fullmatch("[0-9A-F]{22}([0-9A-F]{8})?", message := entry["message"]):
         raise ValueError("message")
-    figures = {name: number(entry, name) for name in ("offset_hz", "cn0_dbhz", "level_db")}
-    return Burst(t=t, message=message, report=protocols.report_of(message, entry["status"] == "self-test"), **figures)
-
-
-def _sweep_of(entry: Entry) -> Sweep:
-    low_hz, high_hz, rate_hz = (number(entry, figure) or 0 for figure in ("low_hz", "high_hz", "rate_hz"))
-    return Sweep(low_hz, high_hz, rate_hz, entry.get("direction", "down"))
+    report = protocols.report_of(message, entry["status"] == "self-test")
+    return Burst(**heard, message=message, report=report, level_db=number(entry, "level_db"))

@@ -1,48 +1,75 @@
-"""Reads logs back as records. They have no limit of size, and power loss can leave any bytes in them."""
+"""Reads logs back as records. They have no limit of size."""
 
-import io
 import json
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from hw.host.clock import TimeSource
 from hw.host.errors import InputError
-from receiver.events import Message
-from receiver.log.format import VERSION, Entry, event_of, number, own_of, unix_s
-from receiver.search.records import BETWEEN_UNDATED_RUNS_S, Record, Run, Stamp
+from receiver.events import TRACK_KEPT_S, Burst, Message, Signal
+from receiver.log.format import VERSION, Entry, event_of, number, own_of, text, unix_s
+from receiver.log.lines import MAX_WASTE, lines_of
+from receiver.search.records import Bearing, Dated, Record
+from receiver.search.search import MAX_TEAMS, Search
+from receiver.search.time import Run, Stamp, dated
+from receiver.search.walk import Judge
 
-MAX_LINE = 10_000
-MAX_LOGS = 32
-MAX_HELD = 2000  # records that wait for a better clock than the system's: about an hour's
 ALWAYS = (-math.inf, math.inf)
-_UNDATED_S = -1e11  # runs without a date come before all others, in the order of the file
-_BACKWARD_S, _OUT_OF_ORDER_S = 60, 10
+_BACKWARD_S = 60
 _JITTER_S = 1  # of a line's time, which is when its samples arrived
 _DAMAGE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError)
 _SOURCES = {source.value: source for source in TimeSource}
+
+
+class NoLog(InputError):
+    """No line of it can be read."""
 
 
 def read_logs(
     paths: Sequence[str], notify: Callable[[str], None], during_s: tuple[float, float] = ALWAYS
 ) -> Iterator[Record]:
     """Each log is a team's. `notify` gets a line for each flaw. `during_s` is a range of Unix time."""
-    if len(paths) > MAX_LOGS:
-        raise InputError(f"{len(paths)} logs are too many: give up to {MAX_LOGS}, and join each team's with 'cat'")
+    if len(paths) > MAX_TEAMS:
+        raise InputError(f"{len(paths)} logs are too many: give up to {MAX_TEAMS}, and join each team's with 'cat'")
+    refused: list[NoLog] = []
     for team, path in enumerate(paths):
-        is_empty = is_outside = True
-        for record in read_log(path, _lines(path), team, notify):
-            is_empty, utc_s = False, record.stamp.utc_s
-            if during_s == ALWAYS or (utc_s is not None and during_s[0] <= utc_s <= during_s[1]):
-                is_outside = False
-                yield record
-        if is_outside and not is_empty:
-            notify(f"{path} holds nothing that is dated within --from and --to; a time without a zone is UTC")
+        try:
+            records = read_log(path, lines_of(path), team, notify)
+            yield from records if during_s == ALWAYS else _within(during_s, records, path, notify)
+        except NoLog as error:
+            refused.append(error)
+    if len(refused) == len(paths):
+        raise refused[0]
+    for refusal in refused:
+        notify(f"{refusal}; it is left out")
+
+
+def _within(
+    during_s: tuple[float, float], records: Iterable[Record], path: str, notify: Callable[[str], None]
+) -> Iterator[Record]:
+    """By the best clock of each boot, which a first reading finds. A pipe can be read only once."""
+    clocks, is_empty = Search(), True
+    lines = (line for line in lines_of(path) if '"booted_s"' in line) if os.path.isfile(path) else ()
+    with suppress(NoLog):
+        for record in read_log(path, lines, 0, lambda flaw: None):
+            clocks.take(record)
+    for record in records:
+        stamp = dated(record.stamp, clocks.dates)
+        if during_s[0] <= (stamp.utc_s or math.nan) <= during_s[1] and not isinstance(record.event, Dated):
+            is_empty = False
+            yield record._replace(stamp=stamp)
+    if is_empty:
+        notify(f"{path} holds nothing that is dated within --from and --to; a time without a zone is UTC")
 
 
 def read_log(path: str, lines: Iterable[str], team: int, notify: Callable[[str], None]) -> Iterator[Record]:
-    dater = _Dater(team)
-    good = damaged = first_damaged = first_backward = 0
+    dater, damaged, first_backward, good, waste = _Dater(team), list[int](), 0, 0, 0
     for line_number, line in enumerate(lines, 1):
+        if (waste := waste + len(line) + 100) > MAX_WASTE:  # each line takes its time, however short
+            damaged.append(line_number)
+            break
         if not (line := line.strip("\0\x1a\ufeff \t\r\n")):
             continue
         try:
@@ -51,19 +78,16 @@ def read_log(path: str, lines: Iterable[str], team: int, notify: Callable[[str],
                 raise InputError(f"{path}, line {line_number}: a newer version wrote this log; update sar-beacon")
             records = dater.take(entry)
         except _DAMAGE:
-            damaged, first_damaged = damaged + 1, first_damaged or line_number
-            if damaged > 1000 and not good:
-                break
+            damaged.append(line_number)
             continue
-        good += 1
-        if dater.has_gone_back and not first_backward:
-            first_backward = line_number
+        good, waste, first_backward = good + 1, 0, first_backward or line_number * dater.has_gone_back
         yield from records
-    yield from dater.release()
     if damaged and not good:
-        raise InputError(f"{path} is not a log: give the file that 'listen --log' wrote")
-    if damaged:
-        notify(f"{path}: skipped {damaged} damaged line{'s' * (damaged > 1)}, from line {first_damaged}")
+        raise NoLog(f"{path} is not a log: give the file that 'listen --log' wrote")
+    if waste > MAX_WASTE:
+        notify(f"{path}: {MAX_WASTE >> 20} MB in a row are no log, so the rest is not read; cut that part out")
+    elif damaged:
+        notify(f"{path}: skipped {len(damaged)} damaged line{'s' * (len(damaged) > 1)}, from line {damaged[0]}")
     if first_backward:
         notify(
             f"{path}, line {first_backward}: the time goes back, so what follows may be out of order; check that clock"
@@ -71,76 +95,60 @@ def read_log(path: str, lines: Iterable[str], team: int, notify: Callable[[str],
 
 
 class _Dater:
-    """Gives each line its run and its stamp. It corrects the system's clock, if a better one soon follows."""
+    """Gives each line its run and its stamp. It judges the team's own fixes, unless `listen` has done so."""
 
     def __init__(self, team: int) -> None:
         self.has_gone_back = False
-        self._run = Run(team, None)
-        self._origin_s: float | None = None  # `at_s` at `t` = 0, once a line has given the date
-        self._undated_s = _UNDATED_S
-        self._booted_s = self._gaps_s = self._last_t = self._message_t = 0.0
         self._latest_utc_s = -math.inf
-        self._held: list[Record] = []
+        self._booted_s = self._gaps_s = self._last_t = self._message_t = 0.0
+        self._start(Run(team, None), is_judged=False)
 
     def take(self, entry: Entry) -> list[Record]:
-        """The records that are ready."""
         kind, t, own = entry["event"], number(entry, "t") or 0.0, own_of(entry)
-        event, name = event_of(entry, t), entry.get("name")
-        utc_s, source = unix_s(entry["time"]) if entry.get("time") else None, _SOURCES.get(entry.get("clock", ""))
-        ready: list[Record] = []
-        went_back = t < (self._message_t if kind == "message" else self._last_t - _OUT_OF_ORDER_S)
-        if kind == "start":
-            booted_s = number(entry, "booted_s")
-            self._start(number(entry, "frequency_hz"), str(entry["boot"]) if booted_s else None)
-            if booted_s != self._booted_s:  # else only the channel has changed, and a better clock corrects both runs
-                ready = self.release()
-            self._booted_s = booted_s or 0
-        elif utc_s is None and event and went_back:  # the output of --json has no start
-            self._start(self._run.frequency_hz, None)
-            ready = self.release()
+        event, source = event_of(entry, t), _SOURCES.get(entry.get("clock", ""))
+        utc_s = unix_s(entry["time"]) if entry.get("time") else None
+        booted_s = number(entry, "booted_s") if kind in ("start", "clock") else None
+        is_heard = isinstance(event, Signal | Message | Burst)
+        went_back = t < (self._message_t if kind == "message" else self._last_t - 2 * TRACK_KEPT_S)
+        if kind == "start" or (booted_s and not self._run.boot):  # a log that was shortened has lost its start
+            boot = str(entry["boot"]) if booted_s else None
+            self._start(Run(self._run.team, number(entry, "frequency_hz"), boot), entry.get("judged") is True)
+        elif utc_s is None and is_heard and went_back:  # the output of --json has no start
+            self._start(Run(self._run.team, self._run.frequency_hz), is_judged=False)
         elif kind == "gap":
             self._gaps_s += number(entry, "seconds") or 0
-        elif kind == "clock" and (booted_s := number(entry, "booted_s")):
-            self._step(booted_s, source)
-        self._last_t = max(t, self._last_t)
-        if isinstance(event, Message):
-            self._message_t = t
-        if utc_s is not None and event:
+        if booted_s:
+            event, self._booted_s = Dated(booted_s), booted_s
+            self._latest_utc_s = -math.inf if kind == "clock" else self._latest_utc_s
+        self._last_t, self._message_t = max(t, self._last_t), t if kind == "message" else self._message_t
+        if utc_s is not None and is_heard:
             self.has_gone_back |= utc_s < self._latest_utc_s - _BACKWARD_S
             self._latest_utc_s = max(self._latest_utc_s, utc_s)
-        self._held.append(Record(self._stamp(t, utc_s, source), event, own, name if isinstance(name, str) else None))
-        return ready if source is TimeSource.SYSTEM and len(self._held) < MAX_HELD else ready + self.release()
+        if isinstance(event, Bearing) and event.true_deg is None:
+            own = None  # earlier releases gave the place of the bearing that is taken back
+        stamp = self._stamp(t, utc_s, source, is_heard)
+        return self._judged(Record(stamp, event, own, text(entry, "contact"), text(entry, "name")))
 
-    def release(self) -> list[Record]:
-        held, self._held = self._held, []
-        return held
+    def _start(self, run: Run, is_judged: bool) -> None:
+        self._run, self._judge = run, None if is_judged else Judge()
+        self._origin_s: float | None = None  # the clock at `t` = 0
+        self._booted_s = self._gaps_s = self._last_t = self._message_t = 0.0
 
-    def _start(self, frequency_hz: float | None, boot: str | None) -> None:
-        self._run, self._origin_s = Run(self._run.team, frequency_hz, boot), None
-        self._undated_s += self._last_t + self._gaps_s + BETWEEN_UNDATED_RUNS_S
-        self._gaps_s = self._last_t = self._message_t = 0.0
-
-    def _step(self, booted_s: float, source: TimeSource | None) -> None:
-        step_s, self._booted_s = booted_s - self._booted_s, booted_s
-        for at, record in enumerate(self._held):
-            at_s, utc_s = record.stamp.at_s + step_s, record.stamp.order_s + step_s
-            self._held[at] = record._replace(stamp=record.stamp._replace(at_s=at_s, utc_s=utc_s, source=source))
-        self._origin_s = self._origin_s and self._origin_s + step_s
-        self._latest_utc_s = -math.inf
-
-    def _stamp(self, t: float, utc_s: float | None, source: TimeSource | None) -> Stamp:
+    def _stamp(self, t: float, utc_s: float | None, source: TimeSource | None, is_heard: bool) -> Stamp:
         """The samples give the exact time, unless the clock has run on without them."""
-        input_s = t + self._gaps_s
+        run_s = t + self._gaps_s
         if utc_s is None:
-            return Stamp(self._run, self._undated_s + input_s)
+            return Stamp(self._run, run_s)
+        boot_s = utc_s - self._booted_s
         if self._origin_s is None:
-            self._origin_s = utc_s - input_s
-        at_s = self._origin_s + input_s
-        return Stamp(self._run, at_s if at_s > utc_s - _JITTER_S else utc_s, utc_s, source, utc_s - self._booted_s)
+            self._origin_s = boot_s - run_s
+        if (behind_s := boot_s - self._origin_s - run_s) > _JITTER_S or (behind_s > 0 and not t):
+            run_s, self._gaps_s = run_s + behind_s, self._gaps_s + behind_s * is_heard
+        return Stamp(self._run, run_s, utc_s, source, boot_s)
 
-
-def _lines(path: str) -> Iterator[str]:
-    with open(path, "rb") as probe:
-        wide = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16", b"{\0": "utf-16-le", b"\0{": "utf-16-be"}
-        with io.TextIOWrapper(probe, wide.get(probe.peek(2)[:2], "utf-8"), "replace") as file:
-            yield from iter(lambda: file.readline(MAX_LINE), "")
+    def _judged(self, record: Record) -> list[Record]:
+        if not (self._judge and record.own):
+            return [record]
+        is_good, retracted = self._judge.verdict(record.stamp, record.own.place)
+        before = [Record(record.stamp, retracted)] if retracted else []
+        return [*before, record if is_good else record._replace(own=None)]

@@ -1,18 +1,15 @@
 """The log: JSON lines, only ever appended to. Power loss can cost the last second and tear one line."""
 
-import codecs
 import contextlib
 import os
 import stat
 from functools import partial
 
-from hw.host.errors import InputError
 from hw.host.worker import Worker
 from receiver.log.format import Entry, entry_of, line
 from receiver.outputs import Output
-from receiver.screen.screen import Screen
-from receiver.search.records import Estimated, Stamp
-from receiver.search.search import Change, Noted
+from receiver.screen.timekeeper import Timekeeper
+from receiver.search.records import Dated, Record
 
 SYNC_EVERY_S = 1.0
 HELD_BYTES = 4 << 20  # hours of one beacon, while the disk does not answer
@@ -24,33 +21,32 @@ class Log(Output):
 
     vital = True
 
-    def __init__(self, screen: Screen, path: str, source: str, centre_hz: float | None = None) -> None:
-        if os.path.isfile(path):
-            with contextlib.suppress(OSError), open(path, "rb") as file:
-                start = file.read(1 << 16).removeprefix(codecs.BOM_UTF8).strip(b"\0\r\n").split(b"\n")[0][:10]
-                if path == source or not b'{"version"'.startswith(start):  # the first line may be torn
-                    raise InputError(f"{path} is not a log of this program: give --log another name")
+    def __init__(self, time: Timekeeper, path: str, source: str, centre_hz: float | None = None) -> None:
         self.name = f"--log {path}"
-        self._time = screen.time
-        self._source = source
-        self._start = self._start_entry()
-        if centre_hz not in (None, self._time.run.frequency_hz):
-            self._start["centre_hz"] = centre_hz
-        self._clock: Entry = {}
+        self._time, self._source = time, source
         self._file, self._worker = _File(path), Worker(HELD_BYTES)
         self._synced_s = -SYNC_EVERY_S
+        self._clock: Entry = {}  # the last that the log has named
+        self._start({} if centre_hz in (None, time.run.frequency_hz) else {"centre_hz": centre_hz})
 
-    def change(self, change: Change) -> None:
-        if isinstance(change, Noted) and not isinstance(change.record.event, Estimated):
-            self._follow_clock()
-            self._write(change.record.stamp, entry_of(change.record, self._time.t))
+    def record(self, record: Record) -> None:
+        """A line is dated by the last clock that the log names, also if its signal came before that."""
+        stamp, entry = record.stamp, entry_of(record, self._time.t)
+        if isinstance(record.event, Dated):
+            clock = self._clock | {"clock": stamp.source, "booted_s": record.event.booted_s}
+            if clock == self._clock:
+                return
+            self._clock, entry = clock, {"event": "clock", "t": entry["t"]} | clock
+        if self._clock:
+            stamp = stamp._replace(utc_s=self._clock["booted_s"] + stamp.boot_s, source=self._clock["clock"])
+        data = line(stamp, entry)
+        if not self._worker.submit(partial(self._file.append, data), len(data), self._time.patience_s):
+            raise TimeoutError("the disk does not answer, so lines are lost")
 
     def begin_run(self) -> None:
-        self._start = self._start_entry()
-        self._follow_clock()
+        self._start({})
 
     def tick(self, block: object) -> None:
-        self._follow_clock()
         if (now_s := self._time.clock.boot_s()) - self._synced_s >= SYNC_EVERY_S:
             self._synced_s = now_s
             self._worker.submit(self._file.sync, 100)
@@ -62,24 +58,14 @@ class Log(Output):
             raise TimeoutError("the disk does not answer, so the last lines are lost")
         self._worker.raise_error()
 
-    def _start_entry(self) -> Entry:
-        return {"event": "start", "t": 0.0, "source": self._source, "frequency_hz": self._time.run.frequency_hz}
-
-    def _follow_clock(self) -> None:
-        """The first line of a run says which clock dates it, and a `clock` line follows each change."""
+    def _start(self, more: Entry) -> None:
+        """A run's first line says which clock dates it."""
         time = self._time
-        clock = {} if time.replay else {"clock": time.source, "boot": time.run.boot, "booted_s": time.booted_utc_s}
-        if self._start:
-            head, self._start = line(time.stamp(0), self._start | clock), {}
-            self._worker.submit(partial(setattr, self._file, "head", head), 0)  # after the last run's lines
-        elif clock != self._clock:
-            self._write(time.now(), {"event": "clock", "t": round(time.t, 3)} | clock)
-        self._clock = clock
-
-    def _write(self, stamp: Stamp, entry: Entry) -> None:
-        data = line(stamp, entry)
-        if not self._worker.submit(partial(self._file.append, data), len(data), self._time.patience_s):
-            raise TimeoutError("the disk does not answer, so lines are lost")
+        if not time.replay:
+            self._clock = {"clock": time.source, "boot": time.run.boot, "booted_s": time.booted_utc_s}
+        start = {"event": "start", "t": 0.0, "source": self._source, "frequency_hz": time.run.frequency_hz}
+        head = line(time.stamp(0), start | more | self._clock | {"judged": True})
+        self._worker.submit(partial(setattr, self._file, "head", head), 0)  # after the last run's lines
 
 
 class _File:

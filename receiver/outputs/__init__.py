@@ -1,11 +1,8 @@
 """What the running receiver tells, with one small module for each output. An output only reads the search."""
 
-from typing import Any
-
-from numpy.typing import NDArray
-
+from hw.samples.stream import Block
 from receiver.events import Event, Instant
-from receiver.search.search import Change
+from receiver.search.records import Record
 
 
 class Output:
@@ -20,13 +17,16 @@ class Output:
     def event(self, event: Event) -> None:
         """Called once the search has taken the event in."""
 
-    def change(self, change: Change) -> None:
-        """Called for each change to the search."""
+    def record(self, record: Record) -> None:
+        """Called for each record that the search has taken."""
+
+    def update(self) -> None:
+        """Called when the cards may have changed, other than by growing older."""
 
     def hear(self, instant: Instant) -> None:
         """Called ten times a second if there is a monitor, before the receiver has had those samples."""
 
-    def tick(self, block: NDArray[Any]) -> None:
+    def tick(self, block: Block) -> None:
         """Called after each block of samples, and with empty blocks while the source stalls."""
 
     def begin_run(self) -> None:

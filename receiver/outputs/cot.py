@@ -13,11 +13,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from receiver.events import Burst, Event, Message
 from receiver.outputs import wording
 from receiver.outputs.link import Link, network
-from receiver.screen.card import Card
 from receiver.screen.screen import Screen
-from receiver.search.alert import Segment, Urgency
-from receiver.search.emitter import Area
-from receiver.search.search import Change
+from receiver.search.area import Area, changed, circles_of
+from receiver.search.card import Card, Urgency
+from receiver.search.time import dated
 
 STALE_S, AREA_STALE_S = 120, 600
 RENEW_S = 60
@@ -35,13 +34,13 @@ class Cot(Link):
         self._renewed_s = -math.inf
 
     def event(self, event: Event) -> None:
-        emitter = self._screen.sender(event) if isinstance(event, Message | Burst) else None
-        if emitter and (data := marker(self._screen, self._screen.card(emitter))):
+        card = self._screen.card_of(event) if isinstance(event, Message | Burst) else None
+        if card and (data := marker(self._screen, card)):
             self.send(data)
 
-    def change(self, change: Change) -> None:
-        if isinstance(change, Area):
-            self._draw(change)
+    def update(self) -> None:
+        for number, area in changed(self._circles, circles_of(self._screen.cards()[0])).items():
+            self._draw(number, area)
 
     def tick(self, block: object) -> None:
         if self._screen.clock() - self._renewed_s >= RENEW_S:
@@ -57,24 +56,20 @@ class Cot(Link):
 
     def _renew(self, cards: list[Card]) -> None:
         """The map keeps what those cards show, and no other circle."""
-        areas = {number: area.withdrawn for number, area in self._circles.items()}
+        wanted = circles_of(cards)
         for card in cards:
-            areas[card.area.number] = card.area
-            is_missed = card.said and self._screen.time.age(card.said.last.stamp).seconds >= RENEW_S
-            if (
-                is_missed
-                and card.urgency is not Urgency.CANCELLED
-                and (data := marker(self._screen, card, is_reminder=True))
-            ):
+            word, is_over = card.alert.word, card.urgency is Urgency.CANCELLED or card.alert.is_replaced
+            is_missed = word and not is_over and card.since(word.stamp).seconds >= RENEW_S
+            if is_missed and (data := marker(self._screen, card, is_reminder=True)):
                 self.send(data)
-        for area in areas.values():
-            self._draw(area)
+        for number, area in (changed(self._circles, wanted) | wanted).items():
+            self._draw(number, area)
 
-    def _draw(self, area: Area) -> None:
+    def _draw(self, number: int, area: Area) -> None:
         """One that is withdrawn is sent as stale, for programs that go by that, and then deleted."""
-        name, shown = f"estimate.{self._search}.{area.number}", self._circles.pop(area.number, None)
+        name, shown = f"estimate.{self._search}.{number}", self._circles.pop(number, None)
         if area.circle:
-            self._circles[area.number] = area
+            self._circles[number] = area
             self.send(circle(self._screen, area, area.circle, name))
         elif shown and shown.circle:
             self.send(circle(self._screen, area, shown.circle, name))
@@ -83,27 +78,27 @@ class Cot(Link):
 
 def marker(screen: Screen, card: Card, *, is_reminder: bool = False) -> bytes | None:
     """None for a beacon that has never given a position: CoT cannot say 'nowhere'. A reminder is named with its age."""
-    if not card.said or not card.place:
+    alert = card.alert
+    if not (alert.word and alert.fix and card.place):
         return None
-    emitter, (heard, report, *_) = card.emitter, card.said.last
-    now_s = screen.time.utc_s() if screen.time.replay or is_reminder else heard.order_s
-    name = emitter.call.replace("/", ".") if emitter.id else f"no-id-{emitter.number}"
+    heard = dated(alert.word.stamp, screen.search.dates)
+    now_s = screen.time.utc_s() if screen.time.replay or is_reminder or not heard.utc_s else heard.utc_s
+    name = alert.call.replace("/", ".") if alert.id else f"no-id-{alert.name.number}"
     # A neutral thing on the surface, placed by machine, from GPS.
-    event = _event(screen, name, "a-n-G", "m-g", card.said, now_s, STALE_S)
+    event = _event(screen, name, "a-n-G", "m-g", card, now_s, STALE_S)
     title, remarks = (
-        wording.title(report, emitter.call),
-        wording.remarks(report, emitter, emitter.call, card.fix_age_s, heard),
+        f"{wording.word(alert)} {alert.call}",
+        wording.remarks(card, alert.call, card.fix_age_s, heard.utc_s),
     )
     if is_reminder:
-        title += f" OLD, {wording.heard(screen.time.age(heard))}"
-    burst = card.said.located and card.said.located.burst
-    _describe(screen, event, card.place, str(burst.report.radius_m) if burst else _UNKNOWN, title, remarks)
+        title += f" OLD, {wording.heard(card.since(heard))}"
+    _describe(screen, event, card.place, str(alert.fix.radius_m or _UNKNOWN), title, remarks)
     return _xml(event)
 
 
 def circle(screen: Screen, area: Area, last: tuple[float, float, int], name: str) -> bytes:
     # A drawn circle, placed by machine, from fused measurements.
-    event = _event(screen, name, "u-d-c-c", "m-f", area.said, screen.time.utc_s(), AREA_STALE_S if area.circle else 0)
+    event = _event(screen, name, "u-d-c-c", "m-f", area.card, screen.time.utc_s(), AREA_STALE_S if area.circle else 0)
     radius = str(last[2])
     detail = _describe(screen, event, last[:2], radius, wording.area_title(area), wording.area_remarks(area, "degrees"))
     SubElement(SubElement(detail, "shape"), "ellipse", major=radius, minor=radius, angle="360")
@@ -125,10 +120,8 @@ def _uid(screen: Screen, name: str) -> str:
     return f"sar-beacon.replay.{name}" if screen.time.replay else f"sar-beacon.{name}"
 
 
-def _event(
-    screen: Screen, name: str, kind: str, how: str, said: Segment | None, now_s: float, stale_s: float
-) -> Element:
-    is_test = said and said.last.urgency is Urgency.TEST
+def _event(screen: Screen, name: str, kind: str, how: str, card: Card | None, now_s: float, stale_s: float) -> Element:
+    is_test = card and card.urgency is Urgency.TEST
     return Element(
         "event",
         version="2.0",

@@ -5,9 +5,10 @@ import re
 import unicodedata
 
 from receiver.outputs import wording
-from receiver.screen.card import Card
+from receiver.screen.look import Look
 from receiver.screen.screen import Screen
-from receiver.search.alert import Urgency
+from receiver.search.area import area_of
+from receiver.search.card import Card, Urgency
 from receiver.search.records import Place
 
 BAR_SPAN_DB = 40
@@ -24,13 +25,16 @@ _STYLES = {
 }
 
 
-def cards(screen: Screen, notation: str, width: int, height: int) -> list[Row]:
-    """Whole cards for as many as fit, from the top, and one line for each of the rest. History comes last."""
+def cards(
+    screen: Screen, notation: str, width: int, height: int, look: Look | None = None, read: int | None = None
+) -> list[Row]:
+    """Whole cards for as many as fit, and one line for each of the rest. The one that is being `read` comes first."""
     left, history = screen.cards()
+    left = [card for card in (*left, *history) if card.alert.key == read] + [c for c in left if c.alert.key != read]
     rows: list[Row] = [] if left else [_BLANK, (" Listening. Nothing heard yet.", "")]
     while left:
-        whole = _whole(left[0], screen.own, notation, width)
-        if screen.look and screen.look.is_offered(left[0]) and not rows:
+        whole = _whole(screen, left[0], notation, width)
+        if look and look.is_offered(left[0]) and not rows:
             whole += [(line, "2") for line in flow(["press l to look for its position on 406 MHz"], width)]
         if rows and len(rows) + len(whole) + len(left) > height:
             break
@@ -40,7 +44,7 @@ def cards(screen: Screen, notation: str, width: int, height: int) -> list[Row]:
         rows.append(_BLANK)
     room = height - len(rows)
     shown = left if len(left) <= room else left[: max(room - 1, 0)]
-    rows += [_brief(card, width) for card in shown]
+    rows += [_brief(screen, card, width) for card in shown]
     if len(shown) < len(left):
         rows.append((f" and {len(left) - len(shown)} more: press n", ""))
     if history and len(rows) + 2 < height:
@@ -48,26 +52,23 @@ def cards(screen: Screen, notation: str, width: int, height: int) -> list[Row]:
     return rows[:height]
 
 
-def _whole(card: Card, own: Place | None, notation: str, width: int) -> list[Row]:
-    if card.emitter.is_spurs:
-        return [_brief(card, width)]
-    word, name = wording.label(card)
+def _whole(screen: Screen, card: Card, notation: str, width: int) -> list[Row]:
+    if card.alert.is_spurs:
+        return [_brief(screen, card, width)]
+    (word, name), meter, level_db, own = wording.label(card), screen.meter(card), screen.level_db(card), screen.own
     head = flow([f"{word} {name}", *filter(None, [wording.MEANINGS.get(word)]), wording.heard(card.heard)], width)
     groups = []
-    if meter := card.meter:
+    if meter:
         peak = [] if meter.peak_db is None else [f"peak {meter.peak_db:.0f}"]
-        level = wording.no_level(card) if card.level_db is None else f"{card.level_db:.0f} dB {meter.trend}"
-        groups.append([_bar(card, min(width - 4, 40)), level, *peak])
+        level = wording.no_level(card, meter) if level_db is None else f"{level_db:.0f} dB {meter.trend}"
+        groups.append([_bar(level_db, meter.peak_db, min(width - 4, 40)), level, *peak])
     if place := card.place:
         way = [wording.way(own, *place)] if own else []
-        groups.append([wording.position(*place, notation), wording.fix_age(card.fix_age_s, card.emitter), *way])
-    elif card.said and not card.area.is_sent:
-        groups.append(["no position" if card.emitter.is_bursts else "no position: home on the signal"])
+        groups.append([wording.position(*place, notation), wording.fix_age(card.fix_age_s, card), *way])
+    elif card.alert.word and not card.coarse:
+        groups.append(["no position: home on the signal" if card.is_homing else "no position"])
     groups += _estimate(card, own, notation)
-    if card.said:
-        groups.append(
-            wording.people(report := card.said.last.report) + wording.about(card.emitter) + wording.details(report)
-        )
+    groups.append(wording.about(card) + wording.details(card.report, card.earlier_details))
     if meter:
         groups.append([*wording.reception(meter.signal), *filter(None, [meter.signal.hint])])
     body = [(line, "") for group in groups for line in flow(group, width)]
@@ -75,22 +76,23 @@ def _whole(card: Card, own: Place | None, notation: str, width: int) -> list[Row
 
 
 def _estimate(card: Card, own: Place | None, notation: str) -> list[list[str]]:
-    advice = [wording.advice(*card.advice)] if card.advice else []
-    if not (circle := card.area.circle):
-        hints = [wording.direction(toward), *advice] if (toward := card.direction(own)) else advice
+    area = area_of(card)
+    advice = [wording.advice(*leg)] if (leg := area.advice(own)) else []
+    if not area.circle:
+        hints = [wording.direction(toward), *advice] if (toward := area.direction_from(own)) else advice
         return [["no estimate yet", *hints]] if hints else []
-    way = [f"its middle is {wording.rough_way(own, *circle[:2])}"] if own else []
+    way = [f"its middle is {wording.rough_way(own, *area.circle[:2])}"] if own else []
     return [
-        [f"{wording.area_word(card.area)} {wording.circle(*circle, notation)}", *wording.doubts(card.area)],
+        [f"{wording.area_word(area)} {wording.circle(*area.circle, notation)}", *wording.doubts(area)],
         way + advice,
     ]
 
 
-def _brief(card: Card, width: int) -> Row:
-    state = wording.heard(card.heard)
-    if card.meter and card.level_db is not None:
-        arrow = {"rising": "^", "falling": "v", "steady": "="}[card.meter.trend]
-        state = f"{_bar(card, 8 if width < 60 else 20)} {card.level_db:4.0f} dB {arrow}"
+def _brief(screen: Screen, card: Card, width: int) -> Row:
+    state, meter, level_db = wording.heard(card.heard), screen.meter(card), screen.level_db(card)
+    if meter and level_db is not None:
+        arrow = {"rising": "^", "falling": "v", "steady": "="}[meter.trend]
+        state = f"{_bar(level_db, meter.peak_db, 8 if width < 60 else 20)} {level_db:4.0f} dB {arrow}"
     return f" {' '.join(wording.label(card)):16} {state}".ljust(width), _STYLES[card.urgency]
 
 
@@ -99,13 +101,13 @@ def _past(card: Card, notation: str, width: int) -> list[Row]:
     return [(line, "2") for line in flow([" ".join(wording.label(card)), wording.heard(card.heard), *place], width)]
 
 
-def _bar(card: Card, cells: int) -> str:
+def _bar(level_db: float | None, peak_db: float | None, cells: int) -> str:
     """The scale ends at the next 10 dB above the peak, which '|' marks."""
     marks = ["."] * cells
-    if card.meter and (peak_db := card.meter.peak_db) is not None:
+    if peak_db is not None:
         bottom_db = 10 * math.ceil((peak_db + 2) / 10) - BAR_SPAN_DB
-        level, peak = (round((db - bottom_db) / BAR_SPAN_DB * cells) for db in (card.meter.level_db, peak_db))
-        filled = 0 if card.level_db is None else max(level, 0)
+        level, peak = (round((db - bottom_db) / BAR_SPAN_DB * cells) for db in (level_db or 0, peak_db))
+        filled = 0 if level_db is None else max(level, 0)
         marks[:filled] = "#" * filled
         marks[min(peak, cells - 1)] = "|"
     return f"[{''.join(marks)}]"

@@ -2,19 +2,17 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TextIO
-
-from numpy.typing import NDArray
 
 from hw.host.errors import warn
 from hw.host.worker import Worker, write_text
 from receiver.events import Bits, Burst, Event, Gap, Heard, Message, Signal, as_json
 from receiver.outputs import Output, wording
 from receiver.screen.screen import Screen
-from receiver.search.emitter import Area
-from receiver.search.search import Change
+from receiver.search.area import Area, changed, circles_of
 
 PROGRESS_S = 3.0
 PATIENCE_S = 2.0
@@ -23,21 +21,35 @@ LATE_S = 5.0
 
 
 class Lines(Output):
-    """`form` is plain, json or raw. If it is the `only` output, an input that can wait does so for the reader."""
+    """`form` is plain, json or raw. If it is the `only` output, an input that can wait does so for the reader.
+
+    `is_stopped` says whether the user has asked to stop.
+    """
 
     name = "standard output"
 
-    def __init__(self, screen: Screen, stream: TextIO, form: str, notation: str, only: bool) -> None:
+    def __init__(
+        self,
+        screen: Screen,
+        stream: TextIO,
+        form: str,
+        notation: str,
+        only: bool,
+        is_stopped: Callable[[], bool] = bool,
+    ) -> None:
         self._screen, self._stream, self._form, self._notation, self._only = screen, stream, form, notation, only
-        self._worker = Worker(HELD_LINES)
+        self._worker, self._is_stopped = Worker(HELD_LINES), is_stopped
+        self._areas: dict[int, Area] = {}  # the estimates that have been printed
         self._hint: str | None = None
 
     def event(self, event: Event) -> None:
         if self._form == "raw" and not isinstance(event, Bits):
             return
         screen = self._screen
-        emitter = screen.on_track(event.track) if isinstance(event, Heard) else None
-        job = partial(self._print, event, screen.time.stamp(event.t).boot_s, emitter.call if emitter else "")
+        alert = screen.alert_on(event.track) if isinstance(event, Heard) and self._form == "plain" else None
+        card = screen.card(alert.key) if alert and isinstance(event, Message) else None
+        details = wording.details(card.report, card.earlier_details) if card else []
+        job = partial(self._print, event, screen.time.stamp(event.t).boot_s, alert.call if alert else "", details)
         if not self._worker.submit(
             job, 1, math.inf if self._only and screen.time.patience_s else screen.time.patience_s
         ):
@@ -46,13 +58,17 @@ class Lines(Output):
             self._hint = event.hint
             warn(f"{event.hint}")
 
-    def change(self, change: Change) -> None:
-        if isinstance(change, Area) and not change.is_sent and self._form != "raw":
-            t = self._screen.time.t
+    def update(self) -> None:
+        """An estimate is printed when it has changed, and when it is withdrawn."""
+        if self._form == "raw":
+            return
+        wanted = {key: area for key, area in circles_of(self._screen.cards()[0]).items() if not area.is_sent}
+        areas, self._areas, t = changed(self._areas, wanted), wanted, self._screen.time.t
+        for area in areas.values():
             if self._form == "json":
-                line = json.dumps(change.as_json() | {"t": round(t, 3), "track": change.track})
+                line = json.dumps(area.as_json() | {"t": round(t, 3), "track": area.card.alert.last.track})
             else:
-                line = _dated(t, wording.area(change, self._notation))
+                line = _dated(t, wording.area(area, self._notation))
             self._worker.submit(partial(write_text, self._stream, line + "\n"))
 
     def begin_run(self) -> None:
@@ -64,12 +80,12 @@ class Lines(Output):
         self._worker.raise_error()
 
     def close(self) -> None:
-        waits = not self._screen.interrupted and (self._only or self._screen.time.replay)
+        waits = not self._is_stopped() and (self._only or self._screen.time.replay)
         if not self._worker.close(math.inf if waits else PATIENCE_S):
             raise TimeoutError("nothing reads it, so lines are dropped")
         self._worker.raise_error()
 
-    def _print(self, event: Event, heard_s: float, call: str) -> None:
+    def _print(self, event: Event, heard_s: float, call: str, details: list[str]) -> None:
         """A line has no time of day, so one that comes late must carry the delay in its position's age."""
         late_s = 0 if self._screen.time.replay else math.ceil(self._screen.clock() - heard_s)
         if late_s > LATE_S and isinstance(event, Message | Burst) and event.report.fix_age_s is not None:
@@ -81,7 +97,7 @@ class Lines(Output):
             line = event.bits
         else:
             late = [f"heard {wording.span(late_s)} ago"] if late_s > LATE_S else []
-            line = _dated(event.t, self._plain(event, call) + late)
+            line = _dated(event.t, self._plain(event, call) + details + late)
         write_text(self._stream, line + "\n")
 
     def _plain(self, event: Signal | Message | Burst | Gap, call: str) -> list[str]:
@@ -97,7 +113,7 @@ class Lines(Output):
             parts[1:] = [wording.position(report.lat, report.lon, self._notation), wording.fix_age(report.fix_age_s)]
             if own:
                 parts.append(wording.way(own, report.lat, report.lon))
-        return parts + wording.people(report) + wording.details(report)
+        return parts + wording.people(report)
 
 
 class Progress(Output):
@@ -106,7 +122,7 @@ class Progress(Output):
     def __init__(self, screen: Screen, total_s: float) -> None:
         self._screen, self._total_s, self._told_s = screen, total_s, screen.clock()
 
-    def tick(self, block: NDArray[Any]) -> None:
+    def tick(self, block: object) -> None:
         if self._screen.clock() - self._told_s >= PROGRESS_S:
             self._told_s = self._screen.clock()
             warn(progress(self._screen.time.t, self._total_s))

@@ -1,142 +1,166 @@
-"""Runs a program for each new alert, first position and cancel, with JSON on its standard input."""
+"""Tells a program the news, as JSON on its standard input. What has arrived is logged, and all else is tried again."""
 
-import contextlib
 import json
 import math
-import os
-import shutil
-import signal
-import subprocess
-import threading
-from collections import deque
-from typing import Any
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from hw.host.errors import InputError
 from receiver.outputs import Output, wording
-from receiver.screen.card import Card
 from receiver.screen.screen import Screen
-from receiver.search.alert import Urgency
-from receiver.search.search import Change, Noted
+from receiver.search.news import News
+from receiver.search.records import Item, Listener, Record, Told
 
-TIMEOUT_S, PARTING_S = 60.0, 5.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 10.0, 240.0
+PARTING_S = 5.0
 MAX_RUNNING = 8
-# Each beacon, and all sweeps together, may run it so many times at once, and then once in each pause.
+# Each beacon, and all sweeps together, may be told of so many times at once, and then once in each pause.
 AT_ONCE, PAUSE_S = 6, 600.0
-_LOOK_S = 1.0
-_OURS_ALONE = ("SAR_WEB_TOKEN", "NOTIFY_SOCKET")
+DEAF_S, DAY_S = 30.0, 86_400
+_EVENTS = {Item.SWEEP: "alert", Item.ALERT: "alert", Item.CANCEL: "cancel"}  # any other is a position
+_BLANK = dict.fromkeys(("name", "status", "lat", "lon", "radius_m", "fix_age_s", "hex_id", "text"))
+_WATCH = ""  # in place of a beacon's name
+
+Start = Callable[[bytes], Callable[[], bool]]  # it gives what says whether that has arrived. Both may raise OSError
+
+
+class _Letter(NamedTuple):
+    """`told` is to be logged once it has arrived. `who` is whose allowance it uses."""
+
+    data: bytes
+    told: list[Record]
+    who: str
+
+
+@dataclass
+class _Queue:
+    """One transmitter's letters go one after the other, so that the last is its last word."""
+
+    letters: list[_Letter] = field(default_factory=list)
+    has_arrived: Callable[[], bool] | None = None
+    retry_s: float = -math.inf
+    pause_s: float = FIRST_RETRY_S
 
 
 class OnAlert(Output):
-    """It goes by what the cards say now, so news that had to wait is told later if it is still true."""
+    """If it `is_watch`, it tells when the samples stop and return. If it `says_alive`, it does so once a day."""
 
-    def __init__(self, screen: Screen, program: str, notation: str) -> None:
-        self.name = f"--on-alert {program}"
-        if not (path := shutil.which(program) or shutil.which(os.path.abspath(program))):
-            raise InputError(
-                f"{self.name} cannot be run: name one executable file, without arguments (chmod +x makes it so)"
-            )
-        self._screen, self._path, self._notation = screen, path, notation
-        self._told: set[tuple[str, str]] = set()
-        self._rested_s: dict[str | None, float] = {}  # when each one's allowance is whole again
-        self._running: list[threading.Thread] = []
-        self._errors: deque[str] = deque(maxlen=1)
+    def __init__(
+        self, screen: Screen, name: str, start: Start, notation: str, *, is_watch: bool, says_alive: bool = False
+    ) -> None:
+        self.name, self._screen, self._start, self._notation = name, screen, start, notation
+        self._is_watch, self._says_alive = is_watch, says_alive
+        self._queues = defaultdict[str, _Queue](_Queue)  # by name
+        self._rested_s: dict[str, float] = {}  # when each one's allowance is whole again
         self._looked_s = -math.inf
 
-    def change(self, change: Change) -> None:
-        if isinstance(change, Noted) and change.emitter:
-            self._tell(self._screen.card(change.emitter))
+    def update(self) -> None:
+        """After a failure the news is worked out anew, so nothing is told that is no longer true."""
+        self._looked_s = now_s = self._screen.clock()
+        under_way = [told for queue in self._queues.values() for letter in queue.letters for told in letter.told]
+        by_name = defaultdict[str, list[News]](list)
+        for news in self._screen.news(Listener.HOOK, under_way):
+            by_name[news.card.alert.title].append(news)
+        for name, waiting in by_name.items():
+            if now_s >= self._queues[name].retry_s:
+                self._post(name, [self._letter(news) for news in waiting])
+        queue = self._queues[_WATCH]
+        if now_s >= queue.retry_s and not queue.letters and (item := self._news_of_watch()):
+            self._post(_WATCH, [self._letter_of_watch(item)])
+        self._deliver()
 
     def tick(self, block: object) -> None:
-        if self._screen.clock() - self._looked_s >= _LOOK_S:
-            self._looked_s = self._screen.clock()
-            for card in self._screen.cards()[0]:
-                self._tell(card)
-        if self._errors:
-            raise OSError(self._errors.pop())
+        if self._screen.clock() - self._looked_s >= 1:
+            self.update()
+        self._deliver()
 
     def close(self) -> None:
-        until_s = self._screen.clock() + PARTING_S
-        for thread in self._running:
-            thread.join(max(until_s - self._screen.clock(), 0))
-        if self._errors:
-            raise OSError(self._errors.pop())
+        until_s = time.monotonic() + PARTING_S
+        while any(queue.letters for queue in self._queues.values()) and time.monotonic() < until_s:
+            time.sleep(0.01)
+            self._deliver()
 
-    def _tell(self, card: Card) -> None:
-        """An alert that begins with its position is told once, with both."""
-        if not (alert := self._screen.alert_name(card)):
-            return
-        news = [(alert, event) for event in _events(card, self._screen) if (alert, event) not in self._told]
-        if news and self._may_run(card):
-            self._told.update(news)
-            data = json.dumps(self._fields(news[0][1].partition(",")[0], card)).encode() + b"\n"
-            self._running.append(thread := threading.Thread(target=self._run, args=(data,), daemon=True))
-            thread.start()
+    def _post(self, name: str, letters: list[_Letter]) -> None:
+        """If the allowance has no room for all, the last word stands for those before it."""
+        now_s = self._screen.clock()
 
-    def _may_run(self, card: Card) -> bool:
-        self._running = [thread for thread in self._running if thread.is_alive()]
-        now_s, who = self._screen.clock(), f"{card.emitter.id} {card.urgency}" if card.said else None
-        rested_s = max(self._rested_s.get(who, now_s), now_s)
-        if len(self._running) >= MAX_RUNNING or rested_s - now_s > (AT_ONCE - 1) * PAUSE_S:
-            return False
-        self._rested_s[who] = rested_s + PAUSE_S
-        return True
+        def room(letter: _Letter) -> float:
+            return AT_ONCE - max(self._rested_s.get(letter.who, now_s) - now_s, 0) / PAUSE_S
 
-    def _fields(self, event: str, card: Card) -> dict[str, Any]:
-        time, report, burst = self._screen.time, card.said and card.said.last.report, card.emitter.burst
-        located = card.said and card.said.located
-        lat, lon = card.place or (None, None)
-        radius_m = located.burst.report.radius_m if located and located.burst else None
-        if card.area.is_sent and card.area.circle:
-            lat, lon, radius_m = card.area.circle
-        return {
-            "event": event,
-            "name": card.emitter.name,
-            "status": (report.status or "distress") if report else "sweep",
-            "summary": ("REPLAY " if time.replay else "") + wording.summary(card, self._notation),
-            "time": wording.utc(time.utc_s()),
-            "frequency_hz": card.emitter.heard.run.frequency_hz,
+        if any(room(letter) < len(letters) for letter in letters):
+            letters = [letters[-1]._replace(told=[told for letter in letters for told in letter.told])]
+        for letter in (letter for letter in letters if room(letter) >= 1):
+            self._rested_s[letter.who] = max(self._rested_s.get(letter.who, now_s), now_s) + PAUSE_S
+            self._queues[name].letters.append(letter)
+
+    def _deliver(self) -> None:
+        failure = None
+        for queue in self._queues.values():
+            try:
+                self._send(queue)
+            except OSError as error:
+                for letter in queue.letters:
+                    self._rested_s[letter.who] -= PAUSE_S
+                queue.letters, queue.has_arrived, failure = [], None, error
+                queue.retry_s, queue.pause_s = (
+                    self._screen.clock() + queue.pause_s,
+                    min(2 * queue.pause_s, LONGEST_RETRY_S),
+                )
+        if failure:
+            raise OSError(f"{failure}, so it will be run again")
+
+    def _send(self, queue: _Queue) -> None:
+        while queue.letters:
+            if queue.has_arrived is None:
+                if sum(bool(one.has_arrived) for one in self._queues.values()) >= MAX_RUNNING:
+                    return
+                queue.has_arrived = self._start(queue.letters[0].data)
+            if not queue.has_arrived():
+                return
+            queue.has_arrived, queue.pause_s = None, FIRST_RETRY_S
+            for told in queue.letters.pop(0).told:
+                self._screen.take(told._replace(stamp=self._screen.time.now()))
+
+    def _news_of_watch(self) -> Item | None:
+        screen, last = self._screen, self._screen.search.told_of_watch
+        if screen.is_holding or screen.time.replay:
+            return None
+        said_deaf = last is not None and last.event == Told(Listener.HOOK, frozenset([Item.DEAF]))
+        is_due = self._says_alive and (last is None or screen.age(last.stamp).seconds >= DAY_S)
+        if self._is_watch and screen.time.unfed_s >= DEAF_S:
+            return Item.DEAF if is_due or not said_deaf else None
+        if screen.time.fed_s is None:
+            return None
+        return Item.HEARING if said_deaf else Item.ALIVE if is_due else None
+
+    def _letter(self, news: News) -> _Letter:
+        card, alert, report = news.card, news.card.alert, news.card.report
+        lat, lon = alert.fix.place if alert.fix else (None, None)
+        fields = {
+            "name": alert.title,
+            "status": alert.word.status if alert.word else "sweep",
+            "frequency_hz": alert.last.last.run.frequency_hz,
             "lat": lat,
             "lon": lon,
-            "radius_m": radius_m,
+            "radius_m": alert.fix.radius_m if alert.fix else None,
             "fix_age_s": card.fix_age_s and math.ceil(card.fix_age_s),
-            "hex_id": burst and burst.report.hex_id,
-            "text": report and report.text,
-            "replay": time.replay,
+            "hex_id": card.burst.hex_id if card.burst else None,
+            "text": report.text if report else None,
         }
+        event = next((_EVENTS[item] for item in news.items if item in _EVENTS), "position")
+        data = self._data(event, wording.summary(card, self._notation), fields)
+        who = f"{alert.id} {card.urgency}" if alert.word else "sweeps"
+        return _Letter(data, [news.told(Listener.HOOK, self._screen.time.now())], who)
 
-    def _run(self, data: bytes) -> None:
-        """In a thread. Standard output is the receiver's, and the page's token is nobody else's."""
-        environment = {name: value for name, value in os.environ.items() if name not in _OURS_ALONE}
-        try:
-            with subprocess.Popen(
-                [self._path], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=environment, start_new_session=True
-            ) as process:
-                try:
-                    process.communicate(data, TIMEOUT_S)
-                except subprocess.TimeoutExpired:
-                    with contextlib.suppress(ProcessLookupError):
-                        os.killpg(process.pid, signal.SIGKILL)
-                    return self._errors.append(f"it did not end within {TIMEOUT_S:g} s, and was stopped")
-            if process.returncode:
-                self._errors.append(f"it ended with status {process.returncode}")
-        except OSError as error:
-            self._errors.append(f"it cannot be run ({error.strerror}); a script needs a first line such as #!/bin/sh")
+    def _letter_of_watch(self, item: Item) -> _Letter:
+        now = self._screen.time.now()
+        fields = _BLANK | {"frequency_hz": now.run.frequency_hz}
+        data = self._data(item, wording.watch(item, now.run.frequency_hz), fields)
+        return _Letter(data, [Record(now, Told(Listener.HOOK, frozenset([item])))], item)
 
-
-def _events(card: Card, screen: Screen) -> list[str]:
-    """All that is to be told of it. What happened before this program started is no news."""
-    emitter, runs = card.emitter, screen.time.runs
-    if not card.said:
-        return ["alert"] if emitter.spell.run in runs else []
-    alert = emitter.alerts[-1]
-    if card.urgency is Urgency.CANCELLED:
-        cancel = next(one for one in alert.segments if one.last.urgency is Urgency.CANCELLED)
-        return ["cancel"] if cancel.last.stamp.run in runs else []
-    if card.said.last.burst and card.said.last.burst.report.is_routine:
-        return []
-    firsts = {
-        "alert": alert.first,
-        "position": next((one.located for one in alert.segments if one.located), None),
-        "position, coarse": card.said.last if card.area.is_sent else None,
-    }
-    return [event for event, first in firsts.items() if first and first.stamp.run in runs]
+    def _data(self, event: str, summary: str, fields: dict[str, Any]) -> bytes:
+        time = self._screen.time
+        told = {"event": event, "summary": "REPLAY " * time.replay + summary, "time": wording.utc(time.utc_s())}
+        return json.dumps(told | fields | {"replay": time.replay}).encode() + b"\n"

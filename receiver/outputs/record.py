@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hw.host.errors import InputError
 from hw.host.worker import Worker
 from hw.samples import sigmf
-from hw.samples.stream import Source
+from hw.samples.stream import Block, Source
 from hw.samples.writer import SampleWriter, kind_of
 from receiver.events import Event, Gap
 from receiver.outputs import Output
@@ -48,13 +48,13 @@ class Recorder(Output):
     def begin_run(self) -> None:
         self._follows = False
 
-    def tick(self, block: NDArray[Any]) -> None:
-        if len(block):
+    def tick(self, block: Block) -> None:
+        if len(samples := block.samples):
             screen = self._screen
-            began = screen.time.stamp(screen.time.t - len(block) / self._rate_hz)
-            start = None if self._follows else (began.utc_s, screen.centre_hz or self._source.centre_hz)
+            began = screen.time.stamp(screen.time.t - len(samples) / self._rate_hz)
+            start = None if self._follows else (began.utc_s, block.centre_hz or self._source.centre_hz)
             self._follows = self._worker.submit(
-                partial(self._write, block, start), block.nbytes, screen.time.patience_s
+                partial(self._write, samples, start), samples.nbytes, screen.time.patience_s
             )
             if not self._follows:
                 raise TimeoutError("the disk does not keep up, so the recording has a gap")

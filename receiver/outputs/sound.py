@@ -70,9 +70,9 @@ class Tone(_SoundPipe):
         if (count := int(self._screen.time.t * SOUND_RATE_HZ) - self._made) > 0:
             self._made += count
             samples = np.zeros(count)
-            top = self._screen.top()  # in a null it falls silent: it must not jump to another
-            if top and top.level_db is not None:
-                step = 2 * np.pi * pitch_hz(top.level_db) / SOUND_RATE_HZ
+            level_db = self._screen.level_db(self._screen.top())  # in a null it falls silent, and stays on that one
+            if level_db is not None:
+                step = 2 * np.pi * pitch_hz(level_db) / SOUND_RATE_HZ
                 samples = np.sin(self._phase + step * np.arange(1, count + 1)) / 4
                 self._phase = (self._phase + step * count) % (2 * np.pi)
             self._play(samples)

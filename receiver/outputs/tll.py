@@ -10,9 +10,10 @@ from beacon.air.report import Status
 from receiver.events import Burst, Event, Message
 from receiver.outputs import wording
 from receiver.outputs.link import TIMEOUT_S, Link, Send, network
-from receiver.screen.card import Card
 from receiver.screen.screen import Screen
-from receiver.search.emitter import OLD_FIX_S
+from receiver.search.card import Card
+from receiver.search.join import OLD_FIX_S
+from receiver.search.time import dated
 
 BAUD = 4800
 _DAY_S = 86400
@@ -30,29 +31,30 @@ class Tll(Link):
         self._screen = screen
 
     def event(self, event: Event) -> None:
-        emitter = self._screen.sender(event) if isinstance(event, Message | Burst) else None
-        if emitter and (data := sentence(self._screen, self._screen.card(emitter))):
+        card = self._screen.card_of(event) if isinstance(event, Message | Burst) else None
+        if card and (data := sentence(self._screen, card)):
             self.send(data)
 
 
 def sentence(screen: Screen, card: Card) -> bytes | None:
     """At most 82 characters. Of what came over the air, only the ID's letters and digits get in as text."""
-    if not card.said or not card.said.located or not card.place:
+    alert = card.alert
+    if not (alert.word and alert.fix and card.place):
         return None
-    report, (heard, fix, *_) = card.said.last.report, card.said.located
+    report, heard = alert.word.report, dated(alert.facts["fix"].heard, screen.search.dates)
     is_old = card.fix_age_s is None or card.fix_age_s > OLD_FIX_S
     form = "REPLAY {} {}" if screen.time.replay else "{} {} OLD" if is_old else "{} {}"
-    word, call = wording.status(report), card.emitter.call[:_CALL_LENGTH]
+    word, call = wording.status(report), alert.call[:_CALL_LENGTH]
     room = NAME_LENGTH - len(form.format("", call))
     name = form.format(word if len(word) <= room else _SHORT[word][:room], call)
     when = ""  # the earliest time at which the fix can have been taken, if a time of day can say it
     if card.fix_age_s is not None and heard.utc_s is not None:
-        taken_s = heard.utc_s - (fix.fix_age_s or 0)
+        taken_s = heard.utc_s - (alert.fix.age_s or 0)
         when = time.strftime("%H%M%S.00", time.gmtime(taken_s)) if screen.time.utc_s() - taken_s < _DAY_S else ""
     lat = "{:02d}{:07.4f},{}".format(*wording.minutes(card.place[0], "NS", 4))
     lon = "{:03d}{:07.4f},{}".format(*wording.minutes(card.place[1], "EW", 4))
     state = "L" if report.status is Status.CANCELLED else "T"  # lost, or tracked
-    body = f"RATLL,{card.emitter.number % 100:02d},{lat},{lon},{name},{when},{state},".encode()
+    body = f"RATLL,{alert.name.number % 100:02d},{lat},{lon},{name},{when},{state},".encode()
     return b"$%s*%02X\r\n" % (body, reduce(xor, body))
 
 

@@ -8,17 +8,18 @@ import termios
 from collections.abc import Callable
 from functools import partial
 from itertools import zip_longest
-from typing import Any, TextIO
-
-from numpy.typing import NDArray
+from typing import TextIO
 
 from hw.host.errors import warn
 from hw.host.worker import Worker, write_text
 from receiver.events import INSTANT_S, Instant
 from receiver.outputs import Output, qr, wording
 from receiver.outputs.layout import Row, cards, flow
+from receiver.screen.look import Look, toggle
 from receiver.screen.screen import Screen
 from receiver.search.bearings import parse_bearing
+from receiver.search.card import FORGET_S
+from receiver.search.records import Item, Listener
 
 REDRAW_S = 0.2
 PATIENCE_S = 2.0
@@ -45,11 +46,13 @@ class View(Output):
         heading: Callable[[], list[str]],
         stop: Callable[[], None],
         address: Callable[[], str | None] | None = None,
+        look: Look | None = None,
     ) -> None:
         self._screen, self._stream, self._notation, self._heading, self._stop = screen, stream, notation, heading, stop
         self._colour = not os.environ.get("NO_COLOR")
         self._drawn_s = -REDRAW_S
-        self._address = address
+        self._address, self._look = address, look
+        self._read: int | None = None  # a card that is on top here, though there is nothing to home on
         self._wants_code: bool | None = None  # until a key says so, it shows wherever it hides nothing
         self._has_code = False
         self._keys: int | None = None
@@ -69,7 +72,7 @@ class View(Output):
     def hear(self, instant: Instant) -> None:
         self._draw(INSTANT_S / 2)
 
-    def tick(self, block: NDArray[Any]) -> None:
+    def tick(self, block: object) -> None:
         if self._keys is not None and select.select([self._keys], [], [], 0)[0]:
             for key in _SEQUENCE.sub(b"", os.read(self._keys, 4096)).lower():
                 (self._press if self._typed is None else self._type)(chr(key))
@@ -83,8 +86,10 @@ class View(Output):
         width, height = self._size()
         own = [f"you {wording.position(*self._screen.own, self._notation)}"] if self._screen.own else []
         top = [(line, "") for line in flow([*self._heading(), *own], width)]
-        fresh = self._screen.fresh_notices()
-        if self._screen.look and (left_s := self._screen.look.left_s) is not None:
+        cancels = [one for one in self._screen.news(Listener.ALARM) if Item.CANCEL in one.items]
+        fresh = [wording.news(*one) for one in cancels if one.card.heard.seconds < FORGET_S]
+        fresh += self._screen.fresh_notices()
+        if self._look and (left_s := self._look.left_s) is not None:
             fresh.append(f"{wording.looking(left_s)}; press l to return")
         bottom = [(line, "1;33") for text in fresh[-2:] for line in flow([f"! {text}"], width)][-(height // 4 or 1) :]
         if self._typed is None:
@@ -109,7 +114,7 @@ class View(Output):
         return self._cards(width, room - len(code)) + code
 
     def _cards(self, width: int, room: int) -> list[str]:
-        rows = cards(self._screen, self._notation, width, room) + [("", "")] * room
+        rows = cards(self._screen, self._notation, width, room, self._look, self._read) + [("", "")] * room
         return [self._paint(row) for row in rows[:room]]
 
     def _code(self, width: int, room: int) -> list[str]:
@@ -130,8 +135,6 @@ class View(Output):
         self._worker.submit(partial(write_text, self._stream, text))
 
     def _press(self, key: str) -> None:
-        keys = [card.emitter.key for part in self._screen.cards() for card in part]
-        first = next(iter(self._screen.cards()[0]), None)
         if key == "q":
             self._stop()
         elif key == "c":
@@ -140,15 +143,25 @@ class View(Output):
             self._screen.reset_peaks()
         elif key == "l":
             try:
-                self._screen.toggle_look()
+                toggle(self._look)
             except ValueError as error:
                 self._screen.tell(str(error))
         elif key == "p":
             self._wants_code = not self._has_code
         elif key == "b":
-            self._typed, self._typed_for = "", top.emitter.key if (top := self._screen.top()) else None
-        elif key == "n" and keys:
-            self._screen.chosen = min((one for one in keys if first and one > first.emitter.key), default=min(keys))
+            self._typed, self._typed_for = "", top.alert.key if (top := self._screen.top()) else None
+        elif key == "n":
+            self._next()
+
+    def _next(self) -> None:
+        """Reading a card with nothing to home on leaves the meter and the tone where they are."""
+        shown, history = self._screen.cards()
+        cards = sorted((*shown, *history), key=lambda card: card.alert.key)
+        first = self._read or (shown[0].alert.key if shown else 0)
+        if card := next((card for card in cards if card.alert.key > first), cards[0] if cards else None):
+            self._read = None if card.is_homing and not (card.is_history or card.other_channel_hz) else card.alert.key
+            if self._read is None:
+                self._screen.pick(card.alert.key)
 
     def _type(self, key: str) -> None:
         """Enter takes the bearing. Escape, or Enter alone, leaves it."""
@@ -159,7 +172,8 @@ class View(Output):
         self._typed = None
         if typed and key != "\x1b":
             try:
-                self._screen.take_bearing(self._typed_for, true_deg := parse_bearing(typed, self._screen.variation_deg))
+                true_deg = parse_bearing(typed, self._screen.searcher.variation_deg)
+                self._screen.enter_bearing(self._typed_for, None, true_deg)
                 self._screen.tell(wording.bearing_taken(true_deg))
             except ValueError as error:
                 self._screen.tell(str(error))

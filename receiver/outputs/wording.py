@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from beacon.air.report import Report
@@ -10,10 +11,12 @@ from hw.host.clock import TimeSource
 from hw.host.errors import printable
 from hw.host.units import megahertz
 from receiver.events import BurstReport, Signal
-from receiver.screen.card import Card
-from receiver.screen.timekeeper import Age
-from receiver.search.emitter import Area, Emitter
-from receiver.search.records import Stamp
+from receiver.screen.meter import Meter
+from receiver.search.alert import Alert
+from receiver.search.area import Area
+from receiver.search.card import Card, Urgency
+from receiver.search.records import Item
+from receiver.search.time import Span
 
 if TYPE_CHECKING:
     from receiver.search.locating.estimator import Direction
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 NOTATIONS = ("degrees", "minutes", "mgrs", "utm")
 NEAR_M = 10  # within this, the two fixes' errors would decide the bearing
 DISAGREES = "it may be moving, or be two"
+JUMPS = "its position has jumped, so it may be two beacons"
 HOURS_OLD = "fix may be hours old"
 MEANINGS = {
     "TEST": "not an emergency",
@@ -48,31 +52,35 @@ def title(report: Report, call: str) -> str:
     return f"{status(report)} {call}"
 
 
+def word(alert: Alert) -> str:
+    return status(alert.word.report) if alert.word else alert.kind.upper()
+
+
 def label(card: Card) -> tuple[str, str]:
     """What a transmitter is, and which."""
-    emitter, note = card.emitter, card.team or (card.other_channel_hz and channel(card.other_channel_hz))
-    word, name = "SWEEP" if emitter.alerts else emitter.kind.upper(), emitter.call  # a replay knows later messages
-    if emitter.signal and emitter.signal.spurs:
-        word, name = str(emitter.signal.spurs), "SPURS"
-    elif card.said:
-        word = status(card.said.last.report)
-    return word, f"{name} ({note})" if note else name
+    alert = card.alert
+    if alert.last.signal and alert.is_spurs:
+        return str(alert.last.signal.spurs), "SPURS"
+    note = "earlier alert" if alert.is_replaced else alert.name.team
+    if not note and card.other_channel_hz:
+        note = channel(card.other_channel_hz)
+    return word(alert), f"{alert.call} ({note})" if note else alert.call
 
 
 def channel(frequency_hz: float) -> str:
     return f"{megahertz(frequency_hz)} MHz"
 
 
-def heard(age: Age) -> str:
+def heard(age: Span) -> str:
     if math.isinf(age.seconds):
         return "heard at an unknown time"
     return f"heard {span(age.seconds)} ago" if age.is_sure else f"heard at least {span(age.seconds)} ago"
 
 
-def no_level(card: Card | None) -> str:
+def no_level(card: Card | None, meter: Meter | None) -> str:
     if card and card.other_channel_hz:
         return "other channel"
-    return "gain changing" if card and card.meter and card.meter.is_withheld and not card.is_silent else "no signal"
+    return "gain changing" if card and meter and meter.is_withheld and not card.is_silent else "no signal"
 
 
 def area(found: Area, notation: str) -> list[str]:
@@ -135,8 +143,8 @@ def _true(degrees: float) -> str:
     return f"{round(degrees) % 360:03d}° true"
 
 
-def twins(later: Emitter) -> str:
-    return f"more than one beacon has the ID {later.id}, so one is shown as {later.name}: give each its own ID"
+def twins(later: Alert) -> str:
+    return f"more than one beacon has the ID {later.id}, so one is shown as {later.title}: give each its own ID"
 
 
 def clock(utc_s: float, source: TimeSource | None) -> str:
@@ -157,11 +165,13 @@ def people(report: Report) -> list[str]:
     return [text for value, text in known if value is not None]
 
 
-def about(emitter: Emitter) -> list[str]:
-    """What its bursts say of it."""
-    located = emitter.said and emitter.said.located and emitter.said.located.burst
-    within = [f"within {radius(located.report.radius_m or 0)}"] if located else []
-    return [*burst_facts(emitter.burst.report), *within] if emitter.burst else []
+def about(card: Card) -> list[str]:
+    """Who they are, by its messages and its bursts."""
+    alert, fix = card.alert, card.alert.fix
+    parts = (people(alert.word.report) if alert.word else []) + (burst_facts(card.burst) if card.burst else [])
+    if fix and fix.radius_m and card.place:
+        parts.append(f"within {radius(fix.radius_m)}")
+    return [JUMPS, *parts] if alert.has_jumped else parts
 
 
 def burst_facts(told: BurstReport) -> list[str]:
@@ -188,38 +198,53 @@ def burst(told: BurstReport, notation: str) -> list[str]:
 
 
 def summary(card: Card, notation: str) -> str:
-    """One line, for a message."""
+    """One line, for a message. It may be read long after the beacon was heard."""
     word, name = label(card)
-    parts = [f"{word} {name}", *filter(None, [MEANINGS.get(word)])]
+    parts = [f"{word} {name}", *filter(None, [MEANINGS.get(word)]), *[heard(card.heard)] * card.is_silent]
     if card.place:
-        parts += [position(*card.place, notation), fix_age(card.fix_age_s, card.emitter)]
-    elif card.area.circle and card.area.is_sent:
-        parts += [circle(*card.area.circle, notation), HOURS_OLD]
-    if card.said:
-        parts += people(card.said.last.report) + about(card.emitter) + details(card.said.last.report)
-    return ", ".join(parts)
+        parts += [position(*card.place, notation), fix_age(card.fix_age_s, card)]
+    elif card.coarse:
+        parts += [circle(*card.coarse, notation), HOURS_OLD]
+    return ", ".join(parts + about(card) + details(card.report, card.earlier_details))
+
+
+def news(card: Card, items: frozenset[Item]) -> str:
+    if card.urgency is Urgency.CANCELLED:
+        return f"{' '.join(label(card))}: {MEANINGS['CANCELLED']}"
+    return f"{' '.join(label(card))} {'is on the air' if items & {Item.ALERT, Item.SWEEP} else 'has sent its position'}"
+
+
+def watch(item: Item, frequency_hz: float | None) -> str:
+    where = f"the watch on {channel(frequency_hz)}" if frequency_hz else "the watch"
+    if item is Item.DEAF:
+        return f"DEAF: {where} gets nothing from its radio; check the radio and its cable"
+    return f"{where} hears again" if item is Item.HEARING else f"{where} is listening"
 
 
 def looking(left_s: int) -> str:
     return f"listening on 406 MHz for {left_s} s more"
 
 
-def details(report: Report, with_text: bool = True) -> list[str]:
-    known = [
-        (report.text if with_text else None, f'"{printable(report.text or "")}"'),
-        (report.altitude_m, f"altitude {report.altitude_m or 0:.0f} m"),
-        (report.battery_percent, f"battery {report.battery_percent} %"),
-        (report.active_s, f"active {span(report.active_s or 0)}"),
-        (report.identity, f"identity {report.identity}"),
-    ]
-    return [text for value, text in known if value is not None]
+def details(report: Report | None, ages: Mapping[str, Span], with_text: bool = True) -> list[str]:
+    """`ages` are of those that the last message has not repeated."""
+    if report is None:
+        return []
+    known = {
+        "text": f'"{printable(report.text or "")}"',
+        "altitude_m": f"altitude {report.altitude_m or 0:.0f} m",
+        "battery_percent": f"battery {report.battery_percent} %",
+        "active_s": f"active {span(report.active_s or 0)}",
+        "identity": f"identity {report.identity}",
+    }
+    names = [name for name in known if getattr(report, name) is not None and (with_text or name != "text")]
+    return [f"{known[name]} ({heard(ages[name])})" if name in ages else known[name] for name in names]
 
 
-def remarks(report: Report, emitter: Emitter, call: str, fix_age_s: float | None, located: Stamp) -> str:
-    """For a map, which may be looked at much later. `located` is when the position was heard."""
-    when = "heard in an undated recording" if located.utc_s is None else f"heard {utc(located.utc_s)[:19]}Z"
-    parts = [title(report, call), when, f"{fix_age(fix_age_s, emitter)} then", *people(report), *about(emitter)]
-    return ", ".join(parts + details(report))
+def remarks(card: Card, call: str, fix_age_s: float | None, utc_s: float | None) -> str:
+    """For a map, which may be looked at much later. `utc_s` is when the position was heard."""
+    when = "heard in an undated recording" if utc_s is None else f"heard {utc(utc_s)[:19]}Z"
+    parts = [f"{word(card.alert)} {call}", when, f"{fix_age(fix_age_s, card)} then", *about(card)]
+    return ", ".join(parts + details(card.report, card.earlier_details))
 
 
 def reception(signal: Signal) -> list[str]:
@@ -264,9 +289,9 @@ def distance(metres: float) -> str:
     return f"{metres:.0f} m" if metres < 999.5 else f"{metres / 1000:.{2 if metres < 9995 else 1}f} km"
 
 
-def fix_age(age_s: float | None, emitter: Emitter | None = None) -> str:
+def fix_age(age_s: float | None, card: Card | None = None) -> str:
     if age_s is None:
-        return HOURS_OLD if emitter and emitter.burst else "fix age unknown"
+        return HOURS_OLD if card and card.burst else "fix age unknown"
     return f"fix up to {span(math.ceil(age_s))} old"
 
 

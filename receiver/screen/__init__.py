@@ -1,1 +1,1 @@
-"""What the searcher is shown of the search at one moment: ages, the order of the cards, and the meter. No I/O."""
+"""The running receiver's search, and what only its screen has: the meters, the notices, a turn and a look."""

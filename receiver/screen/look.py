@@ -1,97 +1,128 @@
-"""A look at 406 MHz with the one radio: it leaves the homing channel until a burst decodes, and returns by itself."""
+"""The one radio's channel: the searcher's choice, and a look at 406 MHz from there, which returns by itself."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from enum import Enum, auto
 
-from receiver.events import Burst
-from receiver.screen.card import Card
+from receiver.screen.screen import Screen
+from receiver.search.association import SPELL_S
+from receiver.search.card import Card, is_burst_band
+from receiver.search.news import News
+from receiver.search.records import Listener, Record, Tuned
 
-if TYPE_CHECKING:
-    from receiver.screen.screen import Screen
-
-BAND_HZ = (406_000_000, 406_100_000)
 LOOK_HZ = 406_050_000
 LOOK_S = 55  # bursts are at most 52.5 s apart
 TUNING_S = 5
-REST_S = 300  # between two looks that nobody has asked for, since the homing channel is not heard meanwhile
+REST_S = 300  # before a look that nobody has asked for, since the homing channel is not heard meanwhile
 DISTRESS_HZ = (121_500_000, 243_000_000)
 _SAME_CHANNEL_HZ = 25_000
 
 
-def is_burst_band(frequency_hz: float | None) -> bool:
-    return frequency_hz is not None and BAND_HZ[0] <= frequency_hz <= BAND_HZ[1]
+class State(Enum):
+    HOME = auto()
+    GOING = auto()
+    THERE = auto()
 
 
 class Look:
-    """`tune` asks the radio for a channel. If it `is_automatic`, each new sweep on a distress frequency gets a look."""
+    """`tune` asks the radio for a channel, and may raise ValueError.
+
+    If it `is_automatic`, it looks for each sweep on a distress frequency, until as many beacons have given a position.
+    """
 
     name = "the look at 406 MHz"
 
-    def __init__(self, screen: "Screen", tune: Callable[[float], None], is_automatic: bool) -> None:
+    def __init__(self, screen: Screen, tune: Callable[[float], None], is_automatic: bool) -> None:
         self._screen, self._tune, self._is_automatic = screen, tune, is_automatic
-        self._home_hz: float | None = None  # while it looks
-        self._is_there = False
-        self._until_s = self._rested_s = -math.inf
-        self._chosen: int | None = None
-        self._returns_to: tuple[float, int | None] | None = None
-        self._known: list[object] = []  # the bursts from before
-        self._looked_for: set[str | None] = set()
+        self._default_hz = self._home_hz = screen.time.run.frequency_hz or 0.0
+        self._state, self._until_s = State.HOME, screen.clock()  # at home, it rests until then
+        self._waiting: list[News] = []  # the sweeps that it looks for
+        self._known: set[str | None] = set()  # the beacons whose position it had before
 
     @property
     def left_s(self) -> int | None:
-        if self._home_hz is None:
-            return None
-        return max(math.ceil(self._until_s - self._screen.clock()), 0) if self._is_there else LOOK_S
+        there_s = max(math.ceil(self._until_s - self._screen.clock()), 0)
+        return {State.HOME: None, State.GOING: LOOK_S, State.THERE: there_s}[self._state]
 
     def is_offered(self, card: Card) -> bool:
-        is_sweep = card.emitter.kind == "sweep" and not card.said
-        return is_sweep and self._home_hz is None and not is_burst_band(self._screen.time.run.frequency_hz)
+        is_home = self._state is State.HOME and not is_burst_band(self._screen.time.run.frequency_hz)
+        return is_home and card.alert.kind == "sweep"
+
+    def stay_on(self, frequency_hz: float) -> None:
+        """The searcher has chosen that channel."""
+        self._tune(frequency_hz)
+        self._enter(State.HOME, TUNING_S)
+        self._screen.take(Record(self._screen.time.now(), Tuned(frequency_hz, self._default_hz)))
+
+    def resume(self, tuned: Tuned) -> None:
+        """With an earlier run's choice, unless the command line has been changed since."""
+        self.stay_on(tuned.frequency_hz if tuned.instead_of_hz == self._default_hz else self._default_hz)
 
     def toggle(self) -> None:
-        """Begins one, or ends it early. Raises ValueError."""
-        if self._home_hz is not None:
+        """Begins one, or ends it early."""
+        if self._state is not State.HOME:
             return self._end("the look at 406 MHz is stopped")
-        if is_burst_band(home_hz := self._screen.time.run.frequency_hz):
+        if is_burst_band(home_hz := self._screen.time.run.frequency_hz or 0.0):
             raise ValueError("the radio is on 406 MHz already")
         self._tune(LOOK_HZ)
-        self._home_hz, self._is_there, self._until_s = home_hz, False, self._screen.clock() + TUNING_S
-        self._chosen, self._known = self._screen.chosen, [emitter.burst for emitter in self._screen.team.emitters]
-        self._looked_for.update(map(self._screen.alert_name, self._screen.cards()[0]))
+        self._home_hz, self._waiting, self._known = home_hz, self._sweeps(), self._placed(SPELL_S)
+        self._enter(State.GOING, TUNING_S)
 
     def poll(self) -> None:
-        screen, now_s, frequency_hz = self._screen, self._screen.clock(), self._screen.time.run.frequency_hz
-        if self._returns_to and self._returns_to[0] == frequency_hz and self._home_hz is None:
-            screen.chosen, self._returns_to = self._returns_to[1], None
-        if self._home_hz is None:
-            if self._is_automatic and now_s >= self._rested_s and self._has_new_sweep():
-                self._rested_s = now_s + REST_S
+        is_over, time = self._screen.clock() >= self._until_s, self._screen.time
+        if self._state is State.HOME:
+            is_distress = any(abs((time.run.frequency_hz or 0) - hz) <= _SAME_CHANNEL_HZ for hz in DISTRESS_HZ)
+            if self._is_automatic and is_over and is_distress and self._sweeps():
                 self.toggle()
-        elif frequency_hz == LOOK_HZ and not self._is_there:
-            self._is_there, self._until_s = True, now_s + LOOK_S
-        elif frequency_hz != LOOK_HZ and (self._is_there or frequency_hz != self._home_hz):
-            self._home_hz = None  # the searcher has chosen another channel
-        elif any(self._is_news(emitter.burst) for emitter in screen.team.emitters):
-            self._end("a 406 MHz beacon was heard; it need not be the one that sweeps")
-        elif now_s >= self._until_s:
-            self._end("no 406 MHz beacon was heard" if self._is_there else "the radio did not go to 406 MHz")
+        elif self._state is State.GOING:
+            if time.run.frequency_hz == LOOK_HZ:
+                self._enter(State.THERE, LOOK_S)
+            elif is_over:
+                self._end("the radio did not go to 406 MHz")
+        else:
+            found = len(self._placed(time.now().run_s) - self._known)
+            if is_over or found >= max(len(self._waiting), 1):
+                for news in self._waiting[:found]:
+                    self._screen.take(news.told(Listener.LOOK, time.now()))
+                self._end(self._outcome(found))
 
     def close(self) -> None:
         """Nothing is open."""
 
-    def _has_new_sweep(self) -> bool:
-        frequency_hz = self._screen.time.run.frequency_hz or 0
-        if all(abs(frequency_hz - hz) > _SAME_CHANNEL_HZ for hz in DISTRESS_HZ):
-            return False
-        sweeps = (card for card in self._screen.cards()[0] if self.is_offered(card) and not card.is_silent)
-        return any(name and name not in self._looked_for for name in map(self._screen.alert_name, sweeps))
-
-    def _is_news(self, burst: Burst | None) -> bool:
-        is_new = all(burst is not known for known in self._known)
-        return burst is not None and is_new and burst.report.beacon != "reference beacon"
+    def _enter(self, state: State, for_s: float) -> None:
+        self._state, self._until_s = state, self._screen.clock() + for_s
 
     def _end(self, why: str) -> None:
-        if home_hz := self._home_hz:
-            self._home_hz, self._returns_to = None, (home_hz, self._chosen)
-            self._tune(home_hz)
-            self._screen.tell(why)
+        self._enter(State.HOME, REST_S)
+        self._tune(self._home_hz)
+        self._screen.tell(why)
+
+    def _sweeps(self) -> list[News]:
+        news = self._screen.news(Listener.LOOK)
+        return [one for one in news if one.card.alert.kind == "sweep" and one.card.is_homing and not one.card.is_silent]
+
+    def _heard(self, within_s: float) -> list[tuple[str | None, bool]]:
+        """The 406 MHz beacons that are no self-tests, each with whether it has a fine position."""
+        parts = ((card, part) for card in self._screen.cards()[0] for part in card.alert.parts if part.kind == "burst")
+        recent = (part for card, part in parts if part.items and card.since(part.last.last).seconds <= within_s)
+        return [(part.id, part.fix is not None and part.fix.is_good) for part in recent]
+
+    def _placed(self, within_s: float) -> set[str | None]:
+        return {hex_id for hex_id, is_fine in self._heard(within_s) if is_fine}
+
+    def _outcome(self, found: int) -> str:
+        time = self._screen.time
+        if found:
+            return "a 406 MHz beacon gave its position; it need not be the one that sweeps"
+        if time.t < LOOK_S - TUNING_S:
+            return f"the radio gave only {time.t:.0f} s of 406 MHz, which is too little to tell; look again"
+        if self._heard(time.now().run_s):
+            return "a 406 MHz beacon was heard, but it gave no new exact position"
+        return f"no 406 MHz beacon was heard in {LOOK_S} s; second-generation beacons are not read"
+
+
+def toggle(look: Look | None) -> None:
+    """Raises ValueError."""
+    if look is None:
+        raise ValueError("a look at 406 MHz needs a Pluto or an RTL-SDR, which can be tuned")
+    look.toggle()

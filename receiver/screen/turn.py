@@ -1,6 +1,7 @@
 """A bearing that is being taken: it gathers headings and levels, and says what to do next. Times are the input's."""
 
 import math
+import secrets
 from collections.abc import Callable
 from enum import StrEnum
 
@@ -31,12 +32,12 @@ class Step(StrEnum):
 
 
 class Turn:
-    """It is on `track`, from `place`. `taken` gets the bearing, if there is one. `words` are for the searcher."""
+    """It is on `track`, from `place`. `taken` gets the `key` and the bearing, if there is one."""
 
-    def __init__(self, track: int, place: Place, t: float, taken: Callable[[TurnBearing], None]) -> None:
+    def __init__(self, track: int, place: Place, t: float, taken: Callable[[str, TurnBearing], None]) -> None:
         self.step, self.words = Step.TURNING, "Turn slowly, twice around"
         self.found: TurnBearing | None = None
-        self.ended_t = math.inf
+        self.key, self.ended_t = secrets.token_hex(6), math.inf
         self._track, self._place, self._began_t, self._taken = track, place, t, taken
         self._faced: list[tuple[float, float]] = []  # the time, and the unwrapped true heading in degrees
         self._heard: list[tuple[float, float, float]] = []  # the time, the level in dB and the carrier's frequency
@@ -126,4 +127,4 @@ class Turn:
             return self.fail(t, str(error))
         self.step, self.ended_t = Step.DONE, t
         self.words = f"Bearing {self.found.true_deg:03.0f}° true, ±{self.found.spread_deg:.0f}°"
-        self._taken(self.found)
+        self._taken(self.key, self.found)

@@ -1,172 +1,150 @@
-"""What a beacon has said in one activation."""
+"""An alert: one activation of one transmitter. It is a chain of contacts, and is never changed."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
-from itertools import accumulate, count
+from functools import cached_property
 from typing import NamedTuple
 
-from beacon.air.report import Report, Status
-from hw.gps.coordinates import distance_m
-from hw.host.clock import TimeSource
-from receiver.events import Burst
-from receiver.search.path import Path
-from receiver.search.records import Place, Stamp
+from beacon.air.report import Status
+from receiver.search.contact import Contact, Facts, Fix, Kind, Word, reach, updated
+from receiver.search.records import Item
+from receiver.search.time import Dates, span
 
-SAME_PLACE_M = 100
-COARSE_M = 200
-PAUSE_S = 60  # time enough to switch a beacon off and on
-MAX_SEGMENTS = 16  # the newest, which may yet prove to be another beacon's or another alert's
-_keys = count()
+OVER_S = 12 * 3600  # after this silence, an alert is history
+SELF_TEST_S = 2.5  # a sweep that is on the air for no longer may be one
+LASTING_S = 8  # our own beacon is a sweep until it is decoded, and may then prove to be a test
 
 
-class Urgency(IntEnum):
-    """The most urgent first. The page's style sheet knows these numbers."""
+class Name(NamedTuple):
+    """Each transmitter has a `number`, and a `twin` above 1 if its ID is not its own. `team` parts rival words."""
 
-    DISTRESS = 0
-    SWEEP = 1
-    TEST = 2
-    CANCELLED = 3
-    CARRIER = 4
+    number: int = 0
+    twin: int = 1
+    team: str | None = None
 
 
-class Sighting(NamedTuple):
-    """One message, of ours or from a `burst`."""
-
-    stamp: Stamp
-    report: Report
-    track: int = 0
-    offset_hz: float | None = None
-    burst: Burst | None = None
-
-    @classmethod
-    def of(cls, stamp: Stamp, burst: Burst, before: Report | None = None) -> "Sighting":
-        """A coarse position is left out, so that nothing can show it as a point. The rest stays as it was `before`."""
-        told = burst.report
-        lat, lon = (told.lat, told.lon) if (told.radius_m or math.inf) <= COARSE_M else (None, None)
-        status = Status.TEST if told.status == "self-test" else Status(told.status)
-        known = replace(before or Report(), active_s=None, altitude_m=None)
-        return cls(stamp, replace(known, status=status, lat=lat, lon=lon, fix_age_s=told.fix_age_s), burst=burst)
-
-    @property
-    def circle(self) -> tuple[float, float, int] | None:
-        """A coarse position."""
-        told = self.burst and self.burst.report
-        if not told or self.place or told.lat is None or told.lon is None or told.radius_m is None:
-            return None
-        return told.lat, told.lon, told.radius_m
-
-    @property
-    def place(self) -> Place | None:
-        lat, lon = self.report.lat, self.report.lon
-        return None if lat is None or lon is None else (lat, lon)
-
-    @property
-    def urgency(self) -> Urgency:
-        """A beacon that does not give its status counts as distress."""
-        return Urgency[(self.report.status or Status.DISTRESS).name]
-
-    def shares_track(self, other: "Sighting") -> bool:
-        return self.stamp.run is other.stamp.run and self.track == other.track
-
-
-class Segment(NamedTuple):
-    """Messages on one track with no jump or pause between them. It ends with the beacon's word as of then.
-
-    `located` is the alert's last message with a position. A segment that was read later has a higher `key`.
-    """
-
-    key: int
-    first: Sighting
-    last: Sighting
-    located: Sighting | None
-
-    @property
-    def place(self) -> Place | None:
-        return self.located and self.located.place
-
-    def leads_to(self, sighting: Sighting) -> bool:
-        return (
-            self.last.shares_track(sighting)
-            and not self.last.circle
-            and self.last.stamp.apart_s(sighting.stamp) <= PAUSE_S
-        )
-
-
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Alert:
-    """`timed` ends with the last message that said for how long the beacon had been active."""
+    """`transmitter` is the same in all of one transmitter's alerts, of which all but the last is `is_replaced`.
 
-    first: Sighting
-    trail: Path
-    segments: list[Segment] = field(default_factory=list)
-    timed: Segment | None = None
-    key: int = field(default_factory=_keys.__next__)
-    joined: list["Alert"] = field(default_factory=list)  # the same one, as other teams heard it
+    `earlier` contacts are from alerts before it that may be the same one after all, so their evidence counts.
+    `others` are the same alert, as other teams heard it or on 406 MHz. `leaps` are the contacts, by serial, that no
+    line should lead to on a map. `old_items` are from the contacts that are old.
+    """
 
-    def add(self, sighting: Sighting, has_jumped: bool) -> None:
-        before = self.segments[-1] if self.segments else None
-        located = sighting if sighting.place else before and before.located
-        if before and before.leads_to(sighting) and not has_jumped:
-            self.segments[-1] = Segment(before.key, before.first, sighting, located)
-        else:
-            self.segments = [*self.segments[1 - MAX_SEGMENTS :], Segment(next(_keys), sighting, sighting, located)]
-        if sighting.report.active_s is not None:
-            self.timed = self.segments[-1]
-        if has_jumped:  # the positions before it were a slip, or another beacon's
-            self.trail.forget_since(0)
-        if (place := sighting.place) and self.trail.is_step(place):
-            self.trail.add(sighting.stamp, place, sighting.report.altitude_m, {})
-
-    def take_over(self, segments: list[Segment], other: "Alert") -> None:
-        """Those were filed under the other alert by mistake."""
-        other.segments = [segment for segment in other.segments if segment not in segments]
-        other.trail.forget_since(0)
-        self.segments = [one._replace(located=one.located if one.last.place else None) for one in segments]
-        self.first = segments[0].first
+    contacts: tuple[Contact, ...]
+    transmitter: int
+    word: Word | None = None
+    facts: Facts = field(default_factory=dict)
+    on_air_s: float = 0.0
+    earlier: tuple[Contact, ...] = ()
+    others: tuple["Alert", ...] = ()
+    leaps: tuple[int, ...] = ()
+    has_jumped: bool = False
+    old_items: frozenset[Item] = frozenset()
+    is_replaced: bool = False
+    name: Name = Name()
 
     @property
-    def circle(self) -> tuple[float, float, int] | None:
-        """Its last coarse position, unless a fine one has followed it, or lies within it."""
-        told = next((one.last for one in reversed(self.segments) if one.last.place or one.last.circle), None)
-        circle, place = told and told.circle, self.segments[-1].place
-        return None if not circle or (place and distance_m(*circle[:2], *place) <= circle[2]) else circle
+    def key(self) -> int:
+        return self.contacts[0].serial
 
-    def join(self, other: "Alert") -> None:
-        self.joined.append(other)
-        both = sorted(self.segments + other.segments, key=lambda segment: segment.last.stamp.order_s)
-        self.segments = list(accumulate(both, lambda before, one: one._replace(located=one.located or before.located)))
+    @property
+    def last(self) -> Contact:
+        return self.contacts[-1]
+
+    @cached_property
+    def leading(self) -> Contact:
+        """The last contact that has told as much as any of them."""
+        return next((one for one in reversed(self.contacts) if one.closing or one.id), self.last)
+
+    @property
+    def kind(self) -> Kind:
+        return self.leading.kind
+
+    @property
+    def id(self) -> str | None:
+        return self.leading.id
+
+    @property
+    def fix(self) -> Fix | None:
+        return self.facts["fix"].value if "fix" in self.facts else None
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.word or self.id)
+
+    @property
+    def is_spurs(self) -> bool:
+        return bool(self.last.signal and self.last.signal.spurs)
+
+    @property
+    def call(self) -> str:
+        """What follows its status or its kind: N123AB, N123AB/2, "no ID" or #3."""
+        call = self.id or ("no ID" if self.word else f"#{self.name.number}")
+        return f"{call}/{self.name.twin}" if self.name.twin > 1 else call
+
+    @property
+    def title(self) -> str:
+        """Its name in every output."""
+        return self.call if self.is_named else f"{self.kind.upper()} {self.call}"
+
+    @property
+    def parts(self) -> tuple["Alert", ...]:
+        return (self, *self.others)
+
+    @property
+    def heard_s(self) -> float:
+        return sum(contact.last.run_s - contact.first.run_s for contact in self.sought)
+
+    @cached_property
+    def sought(self) -> tuple[Contact, ...]:
+        """The contacts whose evidence points at it."""
+        return tuple(contact for part in self.parts for contact in (*part.earlier, *part.contacts))
+
+    @cached_property
+    def serials(self) -> frozenset[int]:
+        return frozenset(contact.serial for part in self.parts for contact in part.contacts)
+
+    @cached_property
+    def keys(self) -> frozenset[str]:
+        return frozenset(contact.key for part in self.parts for contact in part.contacts)
+
+    @cached_property
+    def items(self) -> frozenset[Item]:
+        """All that there is to tell."""
+        if self.word is None:
+            return frozenset([Item.SWEEP] if self.on_air_s >= LASTING_S else [])
+        if self.word.is_routine:
+            return frozenset()
+        if self.word.status is Status.CANCELLED:
+            return frozenset([Item.CANCEL])
+        if self.fix is None:
+            return frozenset([Item.ALERT])
+        return frozenset([Item.ALERT, Item.POSITION, *([Item.GOOD_POSITION] if self.fix.is_good else [])])
 
 
-def apart_m(one: Sighting | None, other: Sighting | None) -> float:
-    """Infinite unless both have a position."""
-    here, there = one and one.place, other and other.place
-    return distance_m(*here, *there) if here and there else math.inf
+def alert_of(contacts: Sequence[Contact], dates: Dates, transmitter: int, earlier: tuple[Contact, ...] = ()) -> Alert:
+    alert = Alert((), transmitter, earlier=earlier)
+    for contact in contacts:
+        alert = continued(alert, contact, dates)
+    return alert
 
 
-def last_words(segments: Iterable[Segment]) -> list[Segment]:
-    """The newest by the clocks. Where a clock may be wrong, each team's own last word follows, if it is another.
-
-    Within a team's log, the order of the lines counts for more than a clock that was only the system's guess.
-    """
-    segments = sorted(segments, key=lambda segment: segment.key)
-    lasts = {segment.last.stamp.run.team: segment for segment in segments}
-
-    def may_be_newest(segment: Segment) -> bool:
-        last = lasts[segment.last.stamp.run.team]
-        return segment is last or TimeSource.SYSTEM not in (segment.last.stamp.source, last.last.stamp.source)
-
-    newest = max(filter(may_be_newest, reversed(segments)), key=lambda segment: segment.last.stamp.order_s)
-    words = [newest]
-    for word in lasts.values():
-        is_in_doubt = not (word.last.stamp.is_trusted and newest.last.stamp.is_trusted)
-        if is_in_doubt and all(_differ(word, shown) for shown in words):
-            words.append(word)
-    return words
-
-
-def _differ(one: Segment, other: Segment) -> bool:
-    is_elsewhere = SAME_PLACE_M < apart_m(one.located, other.located) < math.inf
-    is_other_team = one.last.stamp.run.team != other.last.stamp.run.team
-    return one.last.urgency != other.last.urgency or (is_elsewhere and is_other_team)
+def continued(alert: Alert, contact: Contact, dates: Dates) -> Alert:
+    """A fix that was not good says nothing of the way from there, and is no sign of a second beacon."""
+    word, fix = contact.opening, alert.facts.get("fix")
+    is_leap = has_jumped = False
+    if fix and word and word.fix:
+        is_far = reach(fix.value, word.fix, span(fix.heard, word.stamp, dates).seconds, alert.leading.speed_m_s) > 1
+        is_leap, has_jumped = is_far or not fix.value.is_good, is_far and fix.value.is_good and not word.burst
+    alert = replace(
+        alert,
+        contacts=(*alert.contacts, contact),
+        word=contact.closing or alert.word,
+        facts=updated(alert.facts, contact.facts),
+        on_air_s=alert.on_air_s + (contact.on_air_s if contact.on_air_s > SELF_TEST_S else 0),
+        leaps=(*alert.leaps, contact.serial) if is_leap else alert.leaps,
+        has_jumped=alert.has_jumped or has_jumped,
+    )
+    return replace(alert, old_items=alert.old_items | alert.items) if contact.is_old else alert

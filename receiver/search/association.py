@@ -1,245 +1,213 @@
-"""The two questions of a search: which transmitter is this, and is it a new alert? Nothing here changes anything.
+"""The two questions of a search: is it the same transmitter, and is it a new activation?
 
 An ID settles neither. Two beacons can share one by mistake, and one beacon can be used for an exercise and later in
-earnest. docs/design/architecture.md has these rules in words.
+earnest. In doubt there is a new card: a second card costs a glance, and a borrowed fact can end a search.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from itertools import islice
+from typing import NamedTuple
 
-from beacon.air.profile import RESCUE
-from hw.gps.coordinates import distance_m
-from receiver.events import TRACK_KEPT_S, Signal, Sweep
-from receiver.search.alert import PAUSE_S, SAME_PLACE_M, Alert, Sighting, Urgency, apart_m
-from receiver.search.emitter import OLD_FIX_S, Emitter
-from receiver.search.records import Stamp
+from beacon.air.report import Status
+from receiver.search.alert import OVER_S, SELF_TEST_S, Alert, alert_of, continued
+from receiver.search.contact import FRESH_FIX_S, Contact, Fact, Word, reach, sweeps_apart
+from receiver.search.locating.evidence import MOST_SPEED_M_S
+from receiver.search.time import Dates, Span, Stamp, span
 
 # Two radios differ by up to 6 kHz at 121.5 MHz. One that is not heard may drift, as it warms or cools.
-SAME_CRYSTAL_HZ, DRIFT_HZ_S, MOST_DRIFT_HZ, OTHER_CRYSTAL_HZ = 200, 0.5, 1000, 1500
-SAME_RATE, SAME_END_HZ = 0.08, 200  # of a sweep. The first is a share: it slows as the battery runs down
-NEAR_M = 1000
-SPEED_M_S = 40  # a vehicle's; whatever is faster is known by its crystal
-SILENT_S = 10  # a track outlasts this, so whatever is new any sooner is another transmitter
-OVERLAP_S = 2.5  # by which a track's last events may come after the next one's first
-APART_RADII = 1.5  # an estimate is seldom off by more
-ALERT_OVER_S = 12 * 3600
+SAME_CRYSTAL_HZ, DRIFT_HZ_S, OTHER_CRYSTAL_HZ = 200, 0.5, 1500
+OVERLAP_S = 2.5  # by which a track's last events may follow the next one's first
+SPELL_S = 1800  # what returns after a longer silence is new, unless it shows that it is not
+ON_FOOT_M_S = 2  # or adrift
 ACTIVE_LAG_S = 360  # `active_s` counts whole minutes, and a message may repeat it for five
-_OUR_SWEEP = Sweep(float(RESCUE.end_hz), float(RESCUE.start_hz), float(RESCUE.sweep_rate_hz), "down")
+MOST_RIVALS = 200  # the alerts that were heard last, among which a contact's own is looked for
 
 
-def identify(
-    heard: Signal | Sighting, stamp: Stamp, on_track: Emitter | None, known: Sequence[Emitter]
-) -> list[Emitter]:
-    """Whose a signal or a message is, among the emitters that its team knows. `on_track` has had that track so far.
+class Glimpse(NamedTuple):
+    """A transmitter at one end of a contact."""
 
-    It gives none for a new transmitter. It gives two if the one on the track proves to be one that was known before.
+    contact: Contact
+    stamp: Stamp
+    word: Word | None
+    fix: Fact | None
+
+
+class Activation(Enum):
+    SAME = auto()
+    IN_DOUBT = auto()
+    NEW = auto()
+
+
+def start_of(contact: Contact) -> Glimpse:
+    word = contact.opening
+    return Glimpse(contact, contact.first, word, Fact(word.fix, word.stamp) if word and word.fix else None)
+
+
+def end_of(alert: Alert) -> Glimpse:
+    return Glimpse(alert.leading, alert.last.last, alert.word, alert.facts.get("fix"))
+
+
+def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
+    """Is it the same transmitter? Infinite if it cannot be, and otherwise lowest for the likeliest.
+
+    Silence, sweep, frequency and distance are each divided by what they may be, and none may exceed 1.
     """
-    if isinstance(heard, Sighting):
-        nameless = on_track if on_track and not on_track.alerts else None
-        return [one for one in (_sender(heard, nameless, known), nameless) if one]
-    if on_track and not _goes_on(on_track, heard):
-        on_track = None
-    if on_track and (on_track.kind != "carrier" or heard.kind == "carrier"):
-        return [on_track]
-    began = on_track.first if on_track else stamp
-    back = [one for one in known if one is not on_track and _is_back(one, heard, stamp, began)]
-    before = min(back, key=lambda one: _off_hz(one.offset_hz, heard.offset_hz), default=None)
-    return [one for one in (before, on_track) if one]
-
-
-def burst_sender(hex_id: str | None, known: Sequence[Emitter]) -> Emitter | None:
-    """Only the ID ties a burst to a homing signal, and only our own beacons send one. Time and place prove nothing."""
-    senders = [one for one in known if hex_id and one.hex_id == hex_id]
-    return max(senders, key=lambda one: one.heard.order_s, default=None)
-
-
-def has_say(burst: Sighting, emitter: Emitter) -> bool:
-    """Whether a burst becomes that beacon's last word. A test never ends a distress, and our own messages say more."""
-    if not (said := emitter.said) or (silent_s := burst.stamp.apart_s(said.last.stamp)) > ALERT_OVER_S:
-        return True
-    if burst.urgency is Urgency.TEST and said.last.urgency is Urgency.DISTRESS:
-        return False
-    if emitter.is_bursts or burst.urgency < said.last.urgency:
-        return True
-    has_own_place = said.located and not said.located.burst and silent_s < OLD_FIX_S
-    return burst.urgency is said.last.urgency and bool(burst.place or burst.circle) and not has_own_place
-
-
-def is_new_alert(alert: Alert, sighting: Sighting) -> bool:
-    """Nothing on the air marks one."""
-    said = alert.segments[-1]
-    silent_s = sighting.stamp.apart_s(said.last.stamp)
-    if silent_s > ALERT_OVER_S or has_restarted(alert, sighting):
-        return True
-    if sighting.urgency is Urgency.CANCELLED:
-        return False
-    # A beacon goes on sending its last position, however old. One that comes back without has been reset.
-    is_ours = said.located and not said.located.burst and not sighting.burst
-    has_lost_place = is_ours and not sighting.place and not sighting.shares_track(said.last)
-    return sighting.urgency is not said.last.urgency or bool(has_lost_place and silent_s > PAUSE_S)
-
-
-def has_restarted(alert: Alert, sighting: Sighting) -> bool:
-    """Whether the beacon says that it has been active for less time than that alert has lasted."""
-    before, now = alert.timed and alert.timed.last, sighting
-    if before is None or before.report.active_s is None or now.report.active_s is None:
-        return False
-    is_timed = before.stamp.run is now.stamp.run or (before.stamp.is_trusted and now.stamp.is_trusted)
-    passed_s = before.stamp.apart_s(now.stamp) - ACTIVE_LAG_S if is_timed else 0
-    return now.report.active_s < before.report.active_s + max(passed_s, 0)
-
-
-def is_jump(located: Sighting | None, sighting: Sighting) -> bool:
-    """Whether the position lies beyond where the beacon can have travelled since that fix."""
-    if located is None or located.burst or located.report.fix_age_s is None:
-        return False
-    since_s = sighting.stamp.apart_s(located.stamp) + located.report.fix_age_s
-    return SAME_PLACE_M + SPEED_M_S * since_s < apart_m(located, sighting) < math.inf
-
-
-def is_jump_back(emitter: Emitter, sighting: Sighting) -> bool:
-    return apart_m(emitter.jumped_from, sighting) < NEAR_M and is_jump(_located(emitter), sighting)
-
-
-def taken_for_one(sighting: Sighting, known: Sequence[Emitter]) -> Emitter | None:
-    """The emitter that this message shows to be two beacons, by a jump back to the place just left.
-
-    On one carrier, the first jump back may only mend a slip.
-    """
-    twins = [one for one in known if one.alerts and one.id == sighting.report.id]
-    mixed = next((one for one in twins if is_jump_back(one, sighting)), None)
-    if mixed is None or mixed.said is None or any(apart_m(_located(one), sighting) < NEAR_M for one in twins):
-        return None
-    is_one_carrier = sighting.shares_track(mixed.said.last) and sighting.offset_hz is not None
-    return mixed if mixed.jumps_back or not is_one_carrier else None
-
-
-def unlikeness(one: Emitter, other: Emitter) -> tuple[bool, float] | None:
-    """For the emitters of two teams: None if they cannot be one transmitter, and otherwise lowest for the likeliest.
-
-    The teams' crystals differ, so frequency only breaks ties.
-    """
-    if one.is_bursts or other.is_bursts:
-        return (False, 0) if one.hex_id == other.hex_id else None
-    are_named = bool((one.id or one.alerts) and (other.id or other.alerts))
-    if are_named:
-        may_be_one = one.id == other.id
-    else:
-        channels = {one.heard.run.frequency_hz, other.heard.run.frequency_hz} - {None}
-        is_same_kind = (one.kind == "carrier") == (other.kind == "carrier")
-        may_be_one = len(channels) < 2 and is_same_kind and _sweeps_apart(_shape(one), _shape(other)) < 1
-    if not may_be_one:
-        return None
-    ties = _off_hz(one.offset_hz, other.offset_hz) / 20_000 + 1 / max(min(one.signals, other.signals), 1)
-    if pairs := [(a, b) for a in _fixes(one) for b in _fixes(other)]:
-        a, b = min(pairs, key=lambda pair: pair[0].stamp.apart_s(pair[1].stamp))
-        return None if is_jump(a, b) else (False, max(apart_m(a, b) / SAME_PLACE_M, 1) + ties)
-    are_at_once = one.first.order_s < other.heard.order_s and other.first.order_s < one.heard.order_s
-    if _are_elsewhere(one, other) and (are_at_once or not are_named):  # else it may have been hidden anew
-        return None
-    return not are_named, (_sweeps_apart(one.sweep, other.sweep) if one.sweep and other.sweep else 1) + ties
-
-
-def _goes_on(emitter: Emitter, signal: Signal) -> bool:
-    """A carrier that is followed stays one transmitter. In a radio's audio, all that is heard has one track.
-
-    One of our beacons may fade to a sweep. But a sweep must never hide behind a cancel, or behind another shape.
-    """
-    if signal.id and (emitter.id or emitter.alerts):
-        return signal.id == emitter.id
-    if signal.offset_hz is None:
-        return signal.kind == "data" if emitter.alerts else _sweeps_apart(emitter.sweep, signal.sweep) < 1
-    if emitter.said and signal.kind == "sweep":
-        return emitter.said.last.urgency is not Urgency.CANCELLED and _sweeps_apart(_OUR_SWEEP, signal.sweep) < 1
-    return True
-
-
-def _is_back(emitter: Emitter, signal: Signal, stamp: Stamp, began: Stamp) -> bool:
-    """By its frequency and its sweep. A beacon that was decoded must be decoded again: another may be in its place."""
-    if emitter.alerts or emitter.is_spurs or signal.spurs or (emitter.kind == "carrier") != (signal.kind == "carrier"):
-        return False
-    last = emitter.heard
-    if last.run.frequency_hz != stamp.run.frequency_hz or (emitter.id and signal.id and emitter.id != signal.id):
-        return False
-    was_gone = last.run is not stamp.run or emitter.track == signal.track or began.at_s - last.at_s >= SILENT_S
-    is_alike = _sweeps_apart(emitter.sweep, signal.sweep) < 1
-    return was_gone and is_alike and _is_same_crystal(emitter, signal.offset_hz, stamp)
-
-
-def _sender(sighting: Sighting, nameless: Emitter | None, known: Sequence[Emitter]) -> Emitter | None:
-    twins = [one for one in known if one.alerts and one.id == sighting.report.id]
-    fitting = [one for one in twins if one.said and one.said.last.shares_track(sighting)]
-    if all(is_jump(_located(one), sighting) for one in fitting):
-        # Twins on one frequency take turns on a track. One in the right place beats one that must jump.
-        near = [one for one in twins if fitting and apart_m(_located(one), sighting) < NEAR_M]
-        fitting += near + [one for one in twins if _may_return(one, sighting, nameless)]
-
-    def distance(one: Emitter) -> tuple[float, float]:
-        return max(apart_m(_located(one), sighting), SAME_PLACE_M), _off_hz(one.offset_hz, sighting.offset_hz)
-
-    return min(fitting, key=distance, default=None)
-
-
-def _may_return(emitter: Emitter, sighting: Sighting, nameless: Emitter | None) -> bool:
-    """Whether a message on another track may be from that beacon."""
-    last, located, stamp = emitter.heard, _located(emitter), sighting.stamp
-    moved_m, off_hz = apart_m(located, sighting), _off_hz(emitter.offset_hz, sighting.offset_hz)
-    if last.run is stamp.run:
-        was_left = any(segment.last.shares_track(sighting) for segment in emitter.alerts[-1].segments)
-        if was_left or (nameless and emitter.track != sighting.track and last.at_s > nameless.arrived.at_s + OVERLAP_S):
-            return False  # both tracks are alive
-        if emitter.id and stamp.apart_s(last) < TRACK_KEPT_S:
-            return moved_m < SAME_PLACE_M or not (located or sighting.place)
-    is_same_channel = last.run.frequency_hz == stamp.run.frequency_hz  # a team keeps its radio over a restart
-    if is_same_channel and off_hz > OTHER_CRYSTAL_HZ and SAME_PLACE_M < moved_m < math.inf:
-        return False
-    if emitter.id is None:
-        return _is_same_crystal(emitter, sighting.offset_hz, stamp) and not is_jump(located, sighting)
-    return off_hz < SAME_CRYSTAL_HZ or not is_jump(located, sighting)
-
-
-def _are_elsewhere(one: Emitter, other: Emitter) -> bool:
-    """Whether each one's own position or estimate rules the other's out."""
-    here, there = _whereabouts(one), _whereabouts(other)
-    return bool(here and there and distance_m(*here[:2], *there[:2]) > APART_RADII * (here[2] + there[2]))
-
-
-def _whereabouts(emitter: Emitter) -> tuple[float, float, float] | None:
-    if place := emitter.good_place:
-        return *place, SAME_PLACE_M
-    found = emitter.estimate
-    return (found.lat, found.lon, found.radius_m) if found else None
-
-
-def _located(emitter: Emitter) -> Sighting | None:
-    return emitter.said and emitter.said.located
-
-
-def _fixes(emitter: Emitter) -> list[Sighting]:
-    segments = [segment for alert in emitter.alerts[-2:] for segment in alert.segments]
-    return [end for segment in segments for end in (segment.first, segment.last) if end.place]
-
-
-def _shape(emitter: Emitter) -> Sweep | None:
-    return emitter.sweep or (_OUR_SWEEP if emitter.kind == "data" else None)
-
-
-def _is_same_crystal(emitter: Emitter, offset_hz: float | None, stamp: Stamp) -> bool:
-    within_hz = min(SAME_CRYSTAL_HZ + DRIFT_HZ_S * stamp.apart_s(emitter.heard), MOST_DRIFT_HZ)
-    return _off_hz(emitter.offset_hz, offset_hz) < within_hz
-
-
-def _off_hz(one_hz: float | None, other_hz: float | None) -> float:
-    """Audio has no frequency, and so fits any."""
-    return 0 if one_hz is None or other_hz is None else abs(one_hz - other_hz)
-
-
-def _sweeps_apart(one: Sweep | None, other: Sweep | None) -> float:
-    """Below 1, they may be the same. One that is not known fits any."""
-    if one is None or other is None:
-        return 0
-    if one.direction != other.direction:
+    if not _are_of_one_kind(one, later):
         return math.inf
-    ends_hz = max(abs(one.low_hz - other.low_hz), abs(one.high_hz - other.high_hz))
-    rates = abs(one.rate_hz - other.rate_hz) / (SAME_RATE * max(one.rate_hz, other.rate_hz, 1))
-    return max(rates, ends_hz / SAME_END_HZ)
+    silence = span(one.stamp, later.stamp, dates)
+    if silence.seconds < -OVERLAP_S:
+        return math.inf  # both were heard at once
+    terms = [abs(silence.seconds) / OVER_S]
+    if one.stamp.run.team != later.stamp.run.team and not silence.is_sure:
+        terms = [min(terms[0], 1)]
+    if not _is_one_carrier(one, later):
+        terms += [_frequency(one, later, silence), _distance(one, later, dates)]
+    if not (_is_one_carrier(one, later) and later.word):
+        terms.append(sweeps_apart(one.contact.shape, later.contact.shape))
+    return sum(terms) if max(terms) <= 1 else math.inf
+
+
+def activation(alert: Alert, contact: Contact, dates: Dates) -> Activation:
+    """Is it a new activation, given that it is the same transmitter? Nothing on the air marks one."""
+    word, before = contact.opening, alert.last
+    if word and alert.word:
+        if word.status is not Status.CANCELLED:
+            has_lost_fix = word.is_lost and alert.fix  # a beacon goes on sending its last position, however old
+            if word.status is not alert.word.status or has_lost_fix:
+                return Activation.NEW
+        if _is_too_young(alert, contact, dates):
+            return Activation.NEW
+    elif contact.kind == "carrier":
+        return Activation.SAME
+    elif not alert.word:  # self-tests must not bridge the silence between two sweeps
+        before = next((one for one in reversed(alert.contacts) if one.on_air_s > SELF_TEST_S), before)
+    silence = span(before.last, contact.first, dates)
+    was_off = not silence.is_sure and contact.first.run.boot and before.last.source
+    if was_off or (silence.seconds > SPELL_S and not _shows_that_it_goes_on(alert, contact, silence)):
+        return Activation.IN_DOUBT
+    return Activation.SAME
+
+
+def alerts_of(contacts: Iterable[Contact], dates: Dates, before: Sequence[Alert] = ()) -> list[Alert]:
+    """One team's. The contacts come in the order in which they ended, so the alerts from `before` can be kept."""
+    alerts = list(before)
+    for contact in contacts:
+        if not (alert := _likeliest(alerts, contact, dates)):
+            alerts.append(alert_of([contact], dates, contact.serial))
+            continue
+        alerts.remove(alert)
+        match activation(alert, contact, dates):
+            case Activation.SAME:
+                alerts.append(continued(alert, contact, dates))
+            case Activation.IN_DOUBT:
+                alerts += [
+                    replace(alert, is_replaced=True),
+                    alert_of([contact], dates, alert.transmitter, alert.sought),
+                ]
+            case Activation.NEW:
+                alerts += _parted(alert, contact, dates)
+    return alerts
+
+
+def _likeliest(alerts: Sequence[Alert], contact: Contact, dates: Dates) -> Alert | None:
+    """One that was decoded comes before any that was only heard."""
+    start, is_carrier = start_of(contact), contact.kind == "carrier"
+    rivals = (one for one in reversed(alerts) if not one.is_replaced and (one.last.kind == "carrier") == is_carrier)
+    costs = {alert: mismatch(end_of(alert), start, dates) for alert in islice(rivals, MOST_RIVALS)}
+    fitting = [alert for alert, cost in costs.items() if cost < math.inf]
+    return min(fitting, key=lambda alert: (not alert.is_named, costs[alert]), default=None)
+
+
+def _parted(alert: Alert, contact: Contact, dates: Dates) -> list[Alert]:
+    """The old alert, and the new one. That may have begun some contacts ago, if those were too short to say so."""
+    old, new, active = list(alert.contacts), [contact], contact.facts.get("active_s")
+    while active and any(one.opening for one in old[:-1]) and "active_s" not in old[-1].facts:
+        since_s = span(old[-1].first, active.heard, dates).seconds
+        if since_s > active.value + ACTIVE_LAG_S:
+            break
+        if activation(alert_of(old[-1:], dates, 0), new[0], dates) is not Activation.SAME:
+            break
+        new.insert(0, old.pop())
+    if new[1:]:
+        alert = alert_of(old, dates, alert.transmitter, alert.earlier)
+    return [replace(alert, is_replaced=True), alert_of(new, dates, alert.transmitter)]
+
+
+def _are_of_one_kind(one: Glimpse, later: Glimpse) -> bool:
+    a, b = one.contact, later.contact
+    if (a.kind == "burst") != (b.kind == "burst") or (a.kind == "carrier") != (b.kind == "carrier"):
+        return False
+    if one.word and later.word and one.word.is_routine != later.word.is_routine:
+        return False  # a self-test ends no distress
+    if (one.word or a.id) and (later.word or b.id):
+        is_foreign_cancel = one.fix and later.word and later.word.is_lost and later.word.status is Status.CANCELLED
+        return a.id == b.id and (not is_foreign_cancel or a.kind == "burst" or _is_one_track(one, later))
+    if (one.word or a.id) and one.stamp.run.team == later.stamp.run.team:
+        # What was decoded must be decoded again, since another may be in its place.
+        return _is_one_carrier(one, later) and not (one.word and one.word.status is Status.CANCELLED)
+    are_spurs = {bool(contact.signal and contact.signal.spurs) for contact in (a, b)}
+    return len(are_spurs) == 1 and _is_one_channel(one, later)
+
+
+def _is_one_channel(one: Glimpse, other: Glimpse) -> bool:
+    return len({one.stamp.run.frequency_hz, other.stamp.run.frequency_hz} - {None}) < 2
+
+
+def _is_one_track(one: Glimpse, other: Glimpse) -> bool:
+    """Track 0 is that of a log which numbers none."""
+    return one.stamp.run is other.stamp.run and one.contact.track == other.contact.track != 0
+
+
+def _is_one_carrier(one: Glimpse, other: Glimpse) -> bool:
+    return _is_one_track(one, other) and one.contact.offset_hz is not None
+
+
+def _off_hz(one: Glimpse, other: Glimpse) -> float | None:
+    """None where frequencies do not compare: in audio, between two channels, and between two teams' radios."""
+    a, b = one.contact.offset_hz, other.contact.offset_hz
+    if a is None or b is None or one.stamp.run.team != other.stamp.run.team or not _is_one_channel(one, other):
+        return None
+    return abs(a - b)
+
+
+def _frequency(one: Glimpse, later: Glimpse, silence: Span) -> float:
+    """A crystal may have drifted further if the ID, the status and a position all speak for it."""
+    is_vouched = one.contact.id and one.fix and later.fix and one.word and later.word
+    if not silence.is_sure or (is_vouched and one.word and later.word and one.word.status is later.word.status):
+        return (_off_hz(one, later) or 0) / OTHER_CRYSTAL_HZ
+    return (_off_hz(one, later) or 0) / min(SAME_CRYSTAL_HZ + DRIFT_HZ_S * abs(silence.seconds), OTHER_CRYSTAL_HZ)
+
+
+def _distance(one: Glimpse, later: Glimpse, dates: Dates) -> float:
+    """A 406 MHz beacon's ID is its own. An aircraft is known by its ID and its crystal."""
+    if not (one.fix and later.fix) or one.contact.kind == "burst":
+        return 0
+    ages_s = [math.inf if fix.value.age_s is None else fix.value.age_s - FRESH_FIX_S for fix in (one.fix, later.fix)]
+    since, off_hz = span(one.fix.heard, later.fix.heard, dates), _off_hz(one, later)
+    was_off = not since.is_sure and one.stamp.run.team == later.stamp.run.team
+    seconds = abs(since.seconds) + max(*ages_s, SPELL_S if was_off else 0)
+    may_fly = one.contact.id and off_hz is not None and off_hz < SAME_CRYSTAL_HZ
+    return reach(one.fix.value, later.fix.value, seconds, MOST_SPEED_M_S if may_fly else one.contact.speed_m_s)
+
+
+def _is_too_young(alert: Alert, contact: Contact, dates: Dates) -> bool:
+    """Whether the beacon says that it has been active for less time than that alert has lasted."""
+    if not (active := contact.facts.get("active_s")):
+        return False
+    first_word = next(one.opening for one in alert.contacts if one.opening)
+    before = alert.facts.get("active_s", Fact(0, first_word.stamp))
+    passed = span(before.heard, active.heard, dates)
+    return bool(active.value < before.value + max(passed.seconds - ACTIVE_LAG_S if passed.is_sure else 0, 0))
+
+
+def _shows_that_it_goes_on(alert: Alert, contact: Contact, silence: Span) -> bool:
+    """By its time of activity, or by its place. One of ours that has neither will soon send the first."""
+    if not (alert.word and contact.opening):
+        return False
+    fix = contact.facts.get("fix")
+    if alert.fix and fix and "active_s" not in contact.facts:
+        return reach(alert.fix, fix.value, silence.seconds, ON_FOOT_M_S) <= 1
+    return contact.kind == "data"

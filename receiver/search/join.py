@@ -1,84 +1,178 @@
-"""The end of a debrief: the teams' emitters become one list of transmitters, each with its estimate.
-
-This waits until all logs are read, because two teams' clocks need not agree, and because only their estimates can tell
-two ordinary beacons of one make apart.
-"""
+"""Alerts that are one: a beacon's homing signal and its bursts, and what several teams have heard."""
 
 import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import count
 
-from receiver.search.alert import Alert, Urgency
-from receiver.search.association import has_restarted, is_new_alert, unlikeness
-from receiver.search.emitter import Emitter
-from receiver.search.locating.estimator import estimate
-from receiver.search.search import Search
+from beacon.air.report import Status
+from hw.gps.coordinates import distance_m
+from receiver.search.alert import OVER_S, Alert
+from receiver.search.association import Activation, Glimpse, activation, mismatch, start_of
+from receiver.search.contact import SAME_PLACE_M, Fact, updated
+from receiver.search.time import Dates, Stamp, dated, span
 
+OLD_FIX_S = 300  # past this, or with no age at all, a position is old
+APART_RADII = 1.5  # an estimate is seldom off by more
+_COMPARED = 16  # the last contacts of each
 
-def join(search: Search, *, estimates_all: bool) -> list[Emitter]:
-    """Bare carriers come last, and the most heard first. `estimates_all` takes in beacons with a good position."""
-    groups: list[list[Emitter]] = []
-    for team in search.teams.values():
-        emitters = [one for one in (*team.retired, *team.emitters) if not one.is_spurs]
-        for emitter in emitters:
-            if estimates_all or not emitter.good_place:
-                _estimate(emitter)
-        groups = _paired(groups, emitters)
-    joined = [_as_one(group) for group in groups]
-    names = set[str]()
-    for emitter in joined:
-        while emitter.name in names:
-            emitter.twin += 1
-        names.add(emitter.name)
-        if emitter.joined and (estimates_all or not emitter.good_place):
-            _estimate(emitter)
-    return sorted(joined, key=lambda one: (one.kind == "carrier", -sum(each.signals for each in (one, *one.joined))))
+Circle = tuple[float, float, int]  # latitude, longitude and radius in metres
 
 
-def _paired(groups: list[list[Emitter]], emitters: list[Emitter]) -> list[list[Emitter]]:
-    """Each group takes at most one of a team's emitters, the likeliest pairs first."""
-    pairs = []
-    for at, group in enumerate(groups):
-        for emitter in emitters:
-            costs = [cost for other in group if (cost := unlikeness(emitter, other))]
-            if len(costs) == len(group):
-                pairs.append((min(costs), at, emitter))
-    left, full = list(emitters), set[int]()
-    for _, at, emitter in sorted(pairs, key=lambda pair: pair[0]):
-        if emitter in left and at not in full:
-            groups[at].append(emitter)
-            left.remove(emitter)
-            full.add(at)
-    return groups + [[emitter] for emitter in left]
+def with_bursts(alerts: Sequence[Alert], dates: Dates) -> list[Alert]:
+    """Only the ID ties a burst to a homing signal, and only our own beacons send one. Time and place prove nothing.
+
+    A self-test is left out beside an alert of the same beacon.
+    """
+    by_key = {alert.key: alert for alert in alerts}
+    for burst in (alert for alert in alerts if alert.kind == "burst" and alert.word and not alert.is_replaced):
+        assert burst.word
+        for other in list(by_key.values()):
+            if other is burst or other.is_replaced or not other.word or _apart_s(burst, other, dates) > OVER_S:
+                continue
+            identity = other.facts.get("identity")
+            is_its_own = identity and identity.value == burst.id and other.word.status is burst.word.status
+            if is_its_own and not burst.word.is_routine:
+                by_key[other.key] = _with_burst(other, burst, dates)
+            elif not (burst.word.is_routine and other.id == burst.id):
+                continue
+            del by_key[burst.key]
+            break
+    return list(by_key.values())
 
 
-def _as_one(group: list[Emitter]) -> Emitter:
-    """The first team that has decoded it gives the name."""
-    lead, *others = sorted(group, key=lambda one: (not one.alerts, not one.id))
+def of_teams(
+    teams: Sequence[Sequence[Alert]], names: Sequence[str], dates: Dates, circle_of: Callable[[Alert], Circle | None]
+) -> list[Alert]:
+    """Each team's alerts are as its own screen had them. Only their circles can tell two beacons of one make apart."""
+    groups: list[list[Alert]] = []
+    for alerts in teams:
+        costs = {
+            (at, alert): max(_cost(member, alert, dates, circle_of) for member in group)
+            for at, group in enumerate(groups)
+            for alert in alerts
+        }
+        left, full = list(alerts), set[int]()
+        for at, alert in sorted((pair for pair in costs if costs[pair] < math.inf), key=costs.__getitem__):
+            if alert in left and at not in full:  # a group takes one alert of each team
+                groups[at].append(alert)
+                left.remove(alert)
+                full.add(at)
+        groups += [[alert] for alert in left]
+    return _named_apart([_as_one(group, dates) for group in groups], names, dates)
+
+
+def utc_s(stamp: Stamp, dates: Dates) -> float:
+    """For putting the teams' stamps in order. One without a date comes first."""
+    found_s = dated(stamp, dates).utc_s
+    return -math.inf if found_s is None else found_s
+
+
+def _apart_s(one: Alert, other: Alert, dates: Dates) -> float:
+    earlier, later = sorted((one.last, other.last), key=lambda contact: contact.serial)
+    return span(earlier.last, later.first, dates).seconds
+
+
+def _with_burst(ours: Alert, burst: Alert, dates: Dates) -> Alert:
+    """Our own messages say more, so the burst's position is shown only where theirs is missing or old."""
+    own, other = ours.facts.get("fix"), burst.facts.get("fix")
+    is_needed = other and (not own or span(own.heard, other.heard, dates).seconds > OLD_FIX_S)
+    facts = updated(ours.facts, burst.facts) if is_needed else ours.facts
+    return replace(ours, facts=facts, others=(*ours.others, burst), old_items=ours.old_items | burst.old_items)
+
+
+def _cost(one: Alert, other: Alert, dates: Dates, circle_of: Callable[[Alert], Circle | None]) -> float:
+    """Where all else is equal, the two that were heard longest belong together."""
+    cost = _mismatch(one, other, dates)
+    if cost == math.inf or not _is_one_activation(one, other, dates):
+        return math.inf
+    if not (one.fix and other.fix):
+        here, there = circle_of(one), circle_of(other)
+        if here and there and distance_m(*here[:2], *there[:2]) > APART_RADII * (here[2] + there[2]):
+            return math.inf
+    return cost + (one.is_named != other.is_named) + 1 / (1 + min(one.heard_s, other.heard_s))
+
+
+def _mismatch(one: Alert, other: Alert, dates: Dates) -> float:
+    """As they were when the teams heard them most nearly at once."""
+    if (one.kind == "carrier") != (other.kind == "carrier") or (one.id and other.id and one.id != other.id):
+        return math.inf
+    pairs = ((a, b) for a in _glimpses(one) for b in _glimpses(other))
+    a, b = min(pairs, key=lambda pair: span(pair[0].stamp, pair[1].stamp, dates).seconds)
+    if all(_times_s(x, dates)[0] <= _times_s(y, dates)[1] for x, y in ((one, other), (other, one))):
+        b = b._replace(stamp=a.stamp._replace(run=b.stamp.run))  # there was no silence between them
+    return mismatch(a, b, dates)
+
+
+def _glimpses(alert: Alert) -> Iterator[Glimpse]:
+    for contact in [one for one in alert.contacts if one.closing][-_COMPARED:] or (alert.contacts[0], alert.leading):
+        yield start_of(contact)
+        yield Glimpse(contact, contact.last, contact.closing, contact.facts.get("fix"))
+
+
+def _times_s(alert: Alert, dates: Dates) -> tuple[float, float]:
+    return utc_s(alert.sought[0].first, dates), utc_s(alert.last.last, dates)
+
+
+def _is_one_activation(one: Alert, other: Alert, dates: Dates) -> bool:
+    """If the clocks cannot say which last word is the newer, those must agree."""
+    if not (one.word and other.word):
+        return True
+    if not span(one.word.stamp, other.word.stamp, dates).is_sure:
+        is_elsewhere = one.fix and other.fix and distance_m(*one.fix.place, *other.fix.place) > SAME_PLACE_M
+        return one.word.status is other.word.status and not is_elsewhere
+    earlier, later = sorted((one, other), key=lambda alert: _times_s(alert, dates))
+    first, second = (next(part for part in alert.contacts if part.opening) for alert in (earlier, later))
+    if _times_s(later, dates)[0] > _times_s(earlier, dates)[1]:
+        return activation(earlier, second._replace(facts=later.facts), dates) is Activation.SAME
+    assert first.opening and second.opening
+    return second.opening.status in (first.opening.status, Status.CANCELLED)
+
+
+def _as_one(group: list[Alert], dates: Dates) -> Alert:
+    """The first team that has decoded it gives the name. The newest of each fact stands."""
+    lead, *others = sorted(group, key=lambda alert: (not alert.word, not alert.id))
     if not others:
         return lead
-    alerts: list[Alert] = []
-    for alert in sorted((one for each in group for one in each.alerts), key=lambda one: one.first.stamp.order_s):
-        if same := next((one for one in reversed(alerts) if _is_same_alert(one, alert)), None):
-            same.join(alert)
-        else:
-            alerts.append(alert)
-    if len(alerts) > 1:  # what was gathered before the last alert may point anywhere
-        for one in group:
-            one.evidence = one.evidence.between(alerts[-2].segments[-1].last.stamp.order_s, math.inf)
-    lead.joined, lead.alerts = others, alerts
-    lead.heard = max((one.heard for one in group), key=lambda stamp: stamp.order_s)
-    lead.merged_keys += [key for one in others for key in (one.key, *one.merged_keys)]
-    return lead
+    facts: dict[str, Fact] = {}
+    for name, fact in sorted(_facts(group), key=lambda pair: utc_s(pair[1].heard, dates)):
+        facts = dict(updated(facts, {name: fact}))
+    word = max((one.word for one in group if one.word), key=lambda word: utc_s(word.stamp, dates), default=None)
+    parts = (*lead.others, *(part for other in others for part in other.parts))
+    is_replaced = any(one.is_replaced for one in group)
+    return replace(lead, word=word, facts=facts, others=parts, is_replaced=is_replaced)
 
 
-def _is_same_alert(earlier: Alert, later: Alert) -> bool:
-    if any(one.first.stamp.run.team == later.first.stamp.run.team for one in (earlier, *earlier.joined)):
-        return False  # that team has told them apart
-    if later.first.stamp.order_s < earlier.segments[-1].last.stamp.order_s:
-        return later.first.urgency in (earlier.first.urgency, Urgency.CANCELLED)
-    return not is_new_alert(earlier, later.first) and not (later.timed and has_restarted(earlier, later.timed.last))
+def _facts(alerts: Iterable[Alert]) -> Iterator[tuple[str, Fact]]:
+    return (pair for alert in alerts for pair in alert.facts.items())
 
 
-def _estimate(emitter: Emitter) -> None:
-    gathered = [one.evidence for one in (emitter, *emitter.joined)]
-    has_moved = sum(evidence.changes for evidence in gathered) > 1
-    emitter.estimate = estimate([evidence.observations() for evidence in gathered]) if has_moved else None
+def _named_apart(alerts: list[Alert], teams: Sequence[str], dates: Dates) -> list[Alert]:
+    """Two teams may have one name for two transmitters, or for two activations of one."""
+    done: list[Alert] = []
+    for alert in alerts:
+        team = alert.last.last.run.team
+        for twin in count(alert.name.twin):
+            alert = replace(alert, name=alert.name._replace(twin=twin))
+            namesakes = [one for one in done if one.title == alert.title and one.last.last.run.team != team]
+            if not namesakes or any(_is_one_beacon(one, alert, dates) for one in namesakes):
+                break
+        for one in namesakes:
+            if not (one.is_replaced or alert.is_replaced):
+                done[done.index(one)], alert = _as_rivals(one, alert, teams, dates)
+        done.append(alert)
+    return done
+
+
+def _is_one_beacon(one: Alert, other: Alert, dates: Dates) -> bool:
+    is_long_after = span(one.last.last, other.last.last, dates).seconds > OVER_S
+    return one.is_named and (is_long_after or _mismatch(one, other, dates) < math.inf)
+
+
+def _as_rivals(one: Alert, other: Alert, teams: Sequence[str], dates: Dates) -> tuple[Alert, Alert]:
+    """The later replaces the earlier. If the clocks cannot say which that is, each is shown with its team."""
+    if span(one.last.last, other.last.last, dates).is_sure:
+        is_earlier = _times_s(one, dates) < _times_s(other, dates)
+        return replace(one, is_replaced=is_earlier), replace(other, is_replaced=not is_earlier)
+    a, b = (replace(x, name=x.name._replace(team=teams[x.last.last.run.team])) for x in (one, other))
+    return a, b

@@ -1,62 +1,13 @@
-"""What a search is folded from. A record is one thing that one team noted: a line of its log."""
+"""What a search is made from. A record is one line of a team's log. Whatever must outlast a restart is one."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from enum import StrEnum
+from typing import NamedTuple
 
-from hw.host.clock import TimeSource
 from receiver.events import Burst, Gap, Message, Signal
-from receiver.search.locating.evidence import Evidence
-
-if TYPE_CHECKING:
-    from receiver.search.locating.estimator import Estimate
-
-BETWEEN_UNDATED_RUNS_S = 3600  # taken to lie between two runs, if nothing says
+from receiver.search.time import Stamp
 
 Place = tuple[float, float]  # latitude and longitude
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One start of one team's receiver, on one channel. Tracks are numbered afresh in each.
-
-    `boot` names the start of its computer, if that is known.
-    """
-
-    team: int
-    frequency_hz: float | None
-    boot: str | None = None
-
-
-class Stamp(NamedTuple):
-    """When something was on the air.
-
-    `at_s` is near to UTC, but counts the run's samples and gaps, and so never steps. `utc_s` is what the clock of that
-    `source` said; older logs do not name one. `boot_s` is the time since the computer started.
-    """
-
-    run: Run
-    at_s: float
-    utc_s: float | None = None
-    source: TimeSource | None = None
-    boot_s: float = 0.0
-
-    @property
-    def is_trusted(self) -> bool:
-        return self.source is not None and self.source.is_trusted
-
-    @property
-    def order_s(self) -> float:
-        """Its place among the stamps of all teams, as far as their clocks tell."""
-        return self.at_s if self.utc_s is None else self.utc_s
-
-    def apart_s(self, other: "Stamp") -> float:
-        if self.run is other.run:
-            return abs(self.at_s - other.at_s)
-        if self.run.boot and (self.run.team, self.run.boot) == (other.run.team, other.run.boot):
-            return abs(self.boot_s - other.boot_s)  # the date may have been set in between
-        if self.utc_s is None or other.utc_s is None:
-            return BETWEEN_UNDATED_RUNS_S
-        return abs(self.utc_s - other.utc_s)
 
 
 class OwnFix(NamedTuple):
@@ -72,31 +23,80 @@ class OwnFix(NamedTuple):
     is_turning: bool = False
 
 
-@dataclass(frozen=True)
-class Bearing:
-    """Taken on a `track`, or else on the transmitter that the record names. Without `true_deg`, it undoes the last.
+class Bearing(NamedTuple):
+    """Without `true_deg`, it takes back the one with that `key`. Old logs have no keys, and mean the last one.
 
     One from a turn has a `spread_deg`, within which the truth lies to either side nine times in ten.
     """
 
-    t: float
+    key: str | None
     track: int | None
     true_deg: float | None
     spread_deg: float | None = None
 
 
-@dataclass(frozen=True)
-class Estimated:
-    """What the estimator has made of that evidence. It is not logged, since the evidence is."""
+class Item(StrEnum):
+    """What can be news: of an alert, and of the watch itself. Logs hold these words."""
 
-    evidence: Evidence
-    estimate: "Estimate | None"
+    SWEEP = "sweep"
+    ALERT = "alert"
+    POSITION = "position"
+    GOOD_POSITION = "good position"
+    CANCEL = "cancel"
+    DEAF = "deaf"
+    HEARING = "hearing"
+    ALIVE = "alive"
+
+
+class Listener(StrEnum):
+    HOOK = "hook"
+    ALARM = "alarm"
+    LOOK = "look"
+
+
+class Told(NamedTuple):
+    """Those items have reached that listener."""
+
+    listener: Listener
+    items: frozenset[Item]
+
+
+@dataclass(frozen=True)
+class Picked:
+    """The searcher homes on the record's contact. Without one, the most urgent is on top again."""
+
+
+class Tuned(NamedTuple):
+    """The searcher has chosen that channel, where the command line gave `instead_of_hz`."""
+
+    frequency_hz: float
+    instead_of_hz: float
+
+
+class Dated(NamedTuple):
+    """The stamp's clock has said when the computer started."""
+
+    booted_s: float
+
+
+class Retracted(NamedTuple):
+    """The team's own fixes of the last so many seconds were wild."""
+
+    seconds: float
+
+
+Noted = Signal | Message | Burst | Gap | Bearing | Told | Picked | Tuned | Dated | Retracted | None
 
 
 class Record(NamedTuple):
-    """With no `event`, it only says where the team was. `name` is what the team's screen called the transmitter."""
+    """With no `event`, it only says where the team was.
+
+    `contact` is the key of the contact that it is about. It does not name an alert, since those are worked out anew.
+    `name` is what the team's screen called that transmitter.
+    """
 
     stamp: Stamp
-    event: Signal | Message | Burst | Gap | Bearing | Estimated | None
+    event: Noted
     own: OwnFix | None = None
+    contact: str | None = None
     name: str | None = None

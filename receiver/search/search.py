@@ -1,225 +1,237 @@
-"""The search: all that is known, folded from records. `listen`, a restart and every debrief fold it here."""
+"""One team's search: all that it knows, made from its records. `listen`, a restart and every debrief make it here."""
 
-import math
-import re
-from itertools import count
-from typing import NamedTuple
+import copy
+import hashlib
+from collections.abc import Iterator
 
 from receiver.events import Burst, Message, Signal
-from receiver.search import association
-from receiver.search.alert import Alert, Sighting, apart_m
-from receiver.search.emitter import Area, Emitter
-from receiver.search.locating.evidence import Evidence, Reading
-from receiver.search.path import Path, Waypoint
-from receiver.search.records import Bearing, Estimated, Record, Stamp
-from receiver.search.team import Team, Verdict
+from receiver.search.alert import OVER_S, Alert
+from receiver.search.association import SAME_CRYSTAL_HZ, alerts_of
+from receiver.search.contact import (
+    Contact,
+    Word,
+    is_cut_by_signal,
+    is_cut_by_word,
+    with_signal,
+    with_word,
+    word_of,
+)
+from receiver.search.join import with_bursts
+from receiver.search.locating.evidence import Reading
+from receiver.search.names import named, with_name
+from receiver.search.records import Bearing, Dated, OwnFix, Picked, Record, Retracted, Told, Tuned
+from receiver.search.time import Dates, Run, Stamp, dated, span
+from receiver.search.walk import LATE_S, Waypoint, step_to
 
-MAX_PATH, MAX_TRAIL = 16_000, 2000  # waypoints
-HEX_DIGITS = 15
-
-
-class Noted(NamedTuple):
-    """A record has been taken in, with the name that its emitter has now."""
-
-    record: Record
-    emitter: Emitter | None
-
-
-class Retraction(NamedTuple):
-    """A team was never at that waypoint, nor at those that followed it."""
-
-    since: Waypoint
-
-
-# An Area comes when an estimate is renewed or withdrawn, and a Waypoint when a team has moved.
-Change = Noted | Area | Waypoint | Retraction
+MAX_TEAMS = 32
+RENEW_S = 1800
+KEPT_S = OVER_S + 2 * RENEW_S  # what a live search holds, and a restart reads
+REPEAT_S = 60  # a message that says nothing new is kept after so long
 
 
 class Search:
-    """Each team's records must come in their order. Without `keeps_paths`, only the changes tell who went where."""
+    """One that `forgets` keeps only the last KEPT_S, and counts in `edition` how often it has dropped something.
 
-    def __init__(self, *, keeps_paths: bool = True) -> None:
-        self.teams: dict[int, Team] = {}
-        self._path_size, self._trail_size = (MAX_PATH, MAX_TRAIL) if keeps_paths else (1, 1)
-        self._keys = count(1)
-        self._changes: list[Change] = []
-        self._areas: dict[int, Area] = {}  # those that are shown, by their emitter's number
+    `words` and `readings` go by their contact's serial. `seen` is the last record with the team's own position.
+    """
 
-    def team(self, number: int) -> Team:
-        if number not in self.teams:
-            self.teams[number] = Team(Path(self._path_size))
-        return self.teams[number]
+    def __init__(self, team: int = 0, *, forgets: bool = False) -> None:
+        self.dates: Dates = {}
+        self.told: list[Record] = []
+        self.bearings: dict[str, Record] = {}
+        self.picked: Record | None = None
+        self.tuned: Record | None = None
+        self.told_of_watch: Record | None = None
+        self.seen: Record | None = None
+        self.path: list[Waypoint] = []
+        self.words: dict[int, list[Word]] = {}
+        self.readings: dict[int, list[Reading]] = {}
+        self.team, self.edition = team, 0
+        self._serial, self._forgets = team, forgets
+        self._tidied: Stamp | None = None
+        self._ended: list[Contact] = []
+        self._open: dict[int, Contact] = {}  # by serial
+        self._undone: frozenset[str] = frozenset()
+        self._settled: tuple[int, list[Alert]] = (0, [])  # a cache: the alerts of so many contacts that have ended
+        self._alerts: list[Alert] | None = None  # a cache
 
-    def take(self, record: Record) -> list[Change]:
-        stamp, event, own, _ = record
-        team, emitter = self.team(stamp.run.team), None
-        self._changes = []
-        team.follow_clock(stamp)
-        if own and not self._believes(team, stamp, own.place):
-            own = None
+    def take(self, record: Record) -> Contact | None:
+        """Gives the contact in which it was heard."""
+        stamp, event, own = record[:3]
+        contact = None
+        if isinstance(event, Signal | Message | Burst):
+            contact = self._hear(record, event)
+        elif isinstance(event, Bearing):
+            self._take_bearing(record, event)
+        elif isinstance(event, Told) and record.contact:
+            self.told.append(record)
+        elif isinstance(event, Told):
+            self.told_of_watch = record
+        elif isinstance(event, Picked):
+            self.picked = record
+        elif isinstance(event, Tuned):
+            self.tuned = record
+        elif isinstance(event, Dated) and stamp.run.boot and stamp.source:
+            known = {**self.dates.get(stamp.run.boot, {}), stamp.source: event.booted_s}
+            self.dates = {**self.dates, stamp.run.boot: known}
+            self._settled, self._alerts = (0, []), None
+        elif isinstance(event, Retracted):
+            self._retract(stamp, event.seconds)
+        if own:
+            self._walk(record, own)
+        if self._forgets and (self._tidied is None or span(self._tidied, stamp, self.dates).seconds > RENEW_S):
+            self._forget(stamp)
+        return contact
+
+    def take_name(self, contact: Contact) -> str | None:
+        """Notes what its alert is called now. The log gets that name, so reading it comes to the same."""
+        alert = self.alert_with(contact.serial)
+        name = alert.title if alert else None
+        if (renamed := with_name(contact, name)) is not contact:
+            self._open[contact.serial], self._alerts = renamed, None
+        return name
+
+    def alerts(self) -> list[Alert]:
+        """A function of the contacts and the dates alone."""
+        if self._alerts is None:
+            count, settled = self._settled
+            settled = alerts_of(self._ended[count:], self.dates, settled)
+            self._settled = len(self._ended), settled
+            alerts = alerts_of(self._open.values(), self.dates, settled)
+            self._alerts = with_bursts(named(alerts, self.dates), self.dates)
+        return self._alerts
+
+    def alert_with(self, serial: int | None) -> Alert | None:
+        """That contact's."""
+        return next((alert for alert in reversed(self.alerts()) if serial in alert.serials), None)
+
+    def picked_alert(self) -> Alert | None:
+        """The pick goes on to that transmitter's next alert."""
+        key = self.picked and self.picked.contact
+        picked = {alert.transmitter for alert in self.alerts() if key and key in alert.keys}
+        return next((alert for alert in self.alerts() if alert.transmitter in picked and not alert.is_replaced), None)
+
+    def on_track(self, run: Run, track: int | str, offset_hz: float | None = None) -> Contact | None:
+        """Track 0 is that of a log which numbers none, so its frequencies must tell the transmitters apart."""
+        for contact in reversed(self._open.values()):
+            is_near = track or abs((contact.offset_hz or 0) - (offset_hz or 0)) < SAME_CRYSTAL_HZ
+            if contact.track == track and contact.first.run is run and is_near:
+                return contact
+        return None
+
+    def put_in_order(self) -> None:
+        """For logs that were joined the wrong way round. The lines' order counts for more than an unchecked clock."""
+        contacts = [*self._ended, *self._open.values()]
+        firsts = {contact.first.run: dated(contact.first, self.dates) for contact in reversed(contacts)}
+        if all(first.utc_s and (first.is_proven or not first.run.boot) for first in firsts.values()):
+            self._ended, self._open = sorted(contacts, key=lambda contact: firsts[contact.first.run].utc_s or 0), {}
+            self._settled, self._alerts = (0, []), None
+
+    def copy(self) -> "Search":
+        """It can take further records by itself."""
+        other = copy.copy(self)
+        for name in ("told", "bearings", "path", "_ended", "_open"):
+            setattr(other, name, copy.copy(getattr(self, name)))
+        other.words = {key: rows[:] if key in self._open else rows for key, rows in self.words.items()}
+        other.readings = {key: rows[:] if key in self._open else rows for key, rows in self.readings.items()}
+        return other
+
+    def _contacts(self) -> Iterator[Contact]:
+        """The newest first."""
+        yield from reversed(self._open.values())
+        yield from reversed(self._ended)
+
+    def _hear(self, record: Record, event: Signal | Message | Burst) -> Contact:
+        stamp, own, self._alerts = record.stamp, record.own, None
+        for one in list(self._open.values()):
+            if one.first.run is not stamp.run or stamp.run_s - one.last.run_s > one.break_s:
+                self._ended.append(self._open.pop(one.serial))
+        track = event.report.hex_id if isinstance(event, Burst) else event.track
+        contact = self.on_track(stamp.run, track, event.offset_hz)
         if isinstance(event, Signal):
-            emitter = self._attribute(team, record, event)
-            if event.id and not emitter.id:
-                self._name(team, emitter, event.id, record.name)
-            emitter.take_signal(event)
+            if contact is None or is_cut_by_signal(contact, event):
+                contact = self._begin(record, track)
+            contact = with_signal(contact, stamp, event)
             if own and not own.is_turning and not event.spurs:
                 reading = Reading(
-                    team.dated_s(stamp), *own.place, event.level_db, event.offset_hz, own.altitude_m, own.age_s or 0
+                    stamp.run_s, *own.place, event.level_db, event.offset_hz, own.altitude_m, own.age_s or 0
                 )
-                emitter.evidence.add(reading)
-        elif isinstance(event, Message):
-            emitter = self._take_message(team, record, Sighting(stamp, event.report, event.track, event.offset_hz))
-        elif isinstance(event, Burst):
-            emitter = self._take_burst(team, stamp, event)
-        elif isinstance(event, Bearing) and record.own:
-            named = (one for one in team.emitters if one.name == record.name)
-            if emitter := team.on_track(stamp.run, event.track) or next(named, None):
-                emitter.evidence.add_bearing(stamp.order_s, *record.own.place, event.true_deg, event.spread_deg)
-        elif isinstance(event, Estimated):
-            emitter = next((one for one in team.emitters if one.evidence is event.evidence), None)
-            if emitter:
-                emitter.estimate = event.estimate
-        if emitter and (emitter.estimate or emitter.burst or self._areas):
-            self._show(emitter.area(), is_renewed=isinstance(event, Estimated | Burst))
-        if own and (waypoint := team.walk(stamp, own)):
-            self._changes.append(waypoint)
-        return [Noted(Record(*record[:3], emitter.name if emitter else None), emitter), *self._changes]
+                self.readings.setdefault(contact.serial, []).append(reading)
+        else:
+            word = word_of(stamp, event)
+            if contact is None or is_cut_by_word(contact, word):
+                contact = self._begin(record, track)
+            contact = with_word(contact, word, event.offset_hz)
+            words = self.words.setdefault(contact.serial, [])
+            if not words or words[-1][1:4] != word[1:4] or stamp.run_s - words[-1].stamp.run_s >= REPEAT_S:
+                words.append(word)
+        self._open[contact.serial] = contact = with_name(contact, record.name)
+        return contact
 
-    def withdrawals(self) -> list[Area]:
-        """What takes back every area that is shown."""
-        return [area.withdrawn for area in self._areas.values()]
+    def _begin(self, record: Record, track: int | str) -> Contact:
+        self._serial += MAX_TEAMS  # so no two teams' contacts have the same
+        key = record.contact or key_of(record)
+        return Contact(key, self._serial, track, record.stamp, record.stamp, is_old=record.contact is None)
 
-    def _believes(self, team: Team, stamp: Stamp, place: tuple[float, float]) -> bool:
-        wild = team.first_agreeing
-        verdict = team.judge(stamp, place)
-        if verdict is Verdict.OVERRULES and wild:
-            team.path.forget_since(wild.serial)
-            team.first_agreeing = None
-            for emitter in team.emitters:
-                if emitter.heard.run is stamp.run:
-                    emitter.evidence = emitter.evidence.between(-math.inf, team.dated_s(wild.stamp))
-                    emitter.estimate = None
-                    self._show(emitter.area())
-            self._changes.append(Retraction(wild))
-        return verdict is not Verdict.WILD
-
-    def _attribute(self, team: Team, record: Record, heard: Signal | Sighting) -> Emitter:
-        stamp = record.stamp
-        found = association.identify(heard, stamp, team.on_track(stamp.run, heard.track), team.emitters)
-        emitter = found[0] if found else self._add(team, stamp, record.name)
-        for same in found[1:]:
-            emitter.merge(same)
-            team.remove(same)
-            self._show(same.area().withdrawn)
-        emitter.hear(stamp, heard.track, heard.offset_hz)
-        team.follow(emitter)
-        return emitter
-
-    def _take_message(self, team: Team, record: Record, sighting: Sighting) -> Emitter:
-        if mixed := association.taken_for_one(sighting, team.emitters):
-            self._split(team, mixed)
-        emitter = self._attribute(team, record, sighting)
-        has_jumped = association.is_jump(located := emitter.said and emitter.said.located, sighting)
-        if has_jumped:
-            emitter.jumps_back = emitter.jumps_back + 1 if association.is_jump_back(emitter, sighting) else 0
-            emitter.jumped_from = located
-        if not emitter.alerts:
-            self._name(team, emitter, sighting.report.id, record.name)
-            emitter.alerts.append(Alert(sighting, Path(self._trail_size)))
-        elif association.is_new_alert(emitter.alerts[-1], sighting):
-            self._begin_alert(team, emitter, sighting)
-        emitter.alerts[-1].add(sighting, has_jumped)
-        if len(hex_id := sighting.report.identity or "") == HEX_DIGITS and hex_id != emitter.hex_id:
-            self._claim(team, emitter, hex_id)
-        return emitter
-
-    def _take_burst(self, team: Team, stamp: Stamp, burst: Burst) -> Emitter:
-        if not (emitter := association.burst_sender(burst.report.hex_id, team.emitters)):
-            emitter = self._add(team, stamp, None)
-            self._name(team, emitter, burst.report.hex_id, None)
-            emitter.hex_id = emitter.id
-        emitter.burst, ours = burst, None if emitter.is_bursts or not emitter.said else emitter.said.last.report
-        if association.has_say(sighting := Sighting.of(stamp, burst, ours), emitter):
-            if not emitter.alerts or association.is_new_alert(emitter.alerts[-1], sighting):
-                emitter.alerts.append(Alert(sighting := Sighting.of(stamp, burst), Path(self._trail_size)))
-            emitter.alerts[-1].add(sighting, has_jumped=False)
-            if emitter.is_bursts or emitter.alerts[-1].first is sighting:  # else its homing signal stays the last heard
-                emitter.hear(stamp, 0, None)
-        return emitter
-
-    def _claim(self, team: Team, ours: Emitter, hex_id: str) -> None:
-        """One of our beacons has given that as its own 406 MHz ID, so the bursts that have it are its own."""
-        other = association.burst_sender(hex_id, team.emitters)
-        ours.hex_id = hex_id
-        if other and other.is_bursts and other.said and (burst := other.said.last.burst):
-            team.remove(other)
-            self._show(other.area().withdrawn)
-            ours.merged_keys.append(other.key)
-            ours.alerts[-1].joined += other.alerts
-            if other.said.last.stamp.apart_s(ours.heard) < association.ALERT_OVER_S:
-                self._take_burst(team, other.said.last.stamp, burst)
-
-    def _begin_alert(self, team: Team, emitter: Emitter, sighting: Sighting) -> None:
-        """A beacon tells its `active_s` only now and then, so the alert may have begun some messages ago."""
-        old, new = emitter.alerts[-1], Alert(sighting, Path(self._trail_size))
-        if old.timed and association.has_restarted(old, sighting):
-            active_s = (sighting.report.active_s or 0) + association.ACTIVE_LAG_S
-            untimed = [one for one in old.segments[1:] if one.key > old.timed.key]
-            if late := [one for one in untimed if one.first.stamp.apart_s(sighting.stamp) < active_s]:
-                new.take_over(late, old)
-        began = new.first.stamp if old.segments[-1].leads_to(new.first) else emitter.arrived
-        until_s = math.nextafter(team.dated_s(sighting.stamp), math.inf)
-        emitter.evidence = emitter.evidence.between(team.dated_s(began), until_s)
-        emitter.estimate = None
-        emitter.alerts.append(new)
-
-    def _split(self, team: Team, mixed: Emitter) -> None:
-        """Two beacons were taken for one. The name stays with the place that was heard first."""
-        places = mixed.jumped_from, mixed.said and mixed.said.located
-        recent = mixed.alerts[-3:]  # the two may differ in status, so that each turn seemed a new alert
-        segments = [one for alert in recent for one in alert.segments]
-        sides = [[one for one in segments if apart_m(one.located, at) < association.NEAR_M] for at in places]
-        mixed.jumped_from, mixed.jumps_back = None, 0
-        if not all(sides):
+    def _take_bearing(self, record: Record, bearing: Bearing) -> None:
+        """Twice is once. An old log gives a track or a name in place of the contact."""
+        key, contact = bearing.key, record.contact or self._meant(record, bearing.track)
+        if bearing.true_deg is not None:
+            if (key := key or key_of(record)) not in self._undone and record.own:
+                self.bearings.setdefault(key, record._replace(event=bearing._replace(key=key), contact=contact))
             return
-        later = max(sides, key=lambda side: side[0].key)
-        twin = self._add(team, later[0].first.stamp, None)
-        self._name(team, twin, mixed.id, None)
-        for alert in recent:
-            if moved := [one for one in alert.segments if one in later]:
-                twin.alerts.append(Alert(moved[0].first, Path(self._trail_size)))
-                twin.alerts[-1].take_over(moved, alert)
-        mixed.alerts = [alert for alert in mixed.alerts if alert.segments]
-        for segment in later:
-            twin.hear(segment.last.stamp, segment.last.track, segment.last.offset_hz)
+        if key is None:
+            sought = {one.key for alert in self.alerts() if contact in alert.keys for one in alert.sought}
+            key = next((key for key in reversed(self.bearings) if self.bearings[key].contact in sought), "")
+        self.bearings.pop(key, None)
+        self._undone |= {key}
 
-    def _add(self, team: Team, stamp: Stamp, logged_name: str | None) -> Emitter:
-        if spare := team.make_room():
-            self._show(spare.area().withdrawn)
-        number = _logged_number("#", logged_name, {one.number for one in team.emitters}) or team.highest_number + 1
-        team.highest_number = max(team.highest_number, number)
-        team.emitters.append(
-            Emitter(next(self._keys), number, stamp, stamp, stamp, Evidence(stamp.run.frequency_hz), stamp)
-        )
-        return team.emitters[-1]
+    def _meant(self, record: Record, track: int | None) -> str | None:
+        on_track = (one.key for one in self._contacts() if one.track == track and one.first.run is record.stamp.run)
+        by_name = (alert.last.key for alert in reversed(self.alerts()) if alert.title == record.name)
+        return next(on_track, None) or next(by_name, None)
 
-    def _name(self, team: Team, emitter: Emitter, beacon_id: str | None, logged_name: str | None) -> None:
-        named = (one for one in team.emitters if one is not emitter and (one.id or one.alerts))
-        taken = {one.twin for one in named if one.id == beacon_id}
-        if logged_name and "/" not in logged_name:
-            logged_name += "/1"
-        emitter.twin = _logged_number("/", logged_name, taken) or max(taken, default=0) + 1
-        emitter.id, emitter.kind = beacon_id, "data"
+    def _walk(self, record: Record, own: OwnFix) -> None:
+        stamp, seen, self.seen = record.stamp, self.seen, record
+        if step := step_to(own, stamp, self.path[-1] if self.path else None, seen and seen.stamp):
+            heard = [one for one in self._open.values() if 0 <= span(one.last, stamp, {}).seconds < LATE_S]
+            levels = {one.serial: round(one.signal.level_db) for one in heard if one.signal and not own.is_turning}
+            self.path.append(step._replace(levels=levels))
 
-    def _show(self, area: Area, is_renewed: bool = False) -> None:
-        shown = self._areas.pop(area.number, None)
-        if area.circle:
-            self._areas[area.number] = area
-        if (is_renewed and area.circle) or (shown and shown.name) != (area.circle and area.name):
-            self._changes.append(area)
+    def _retract(self, now: Stamp, seconds: float) -> None:
+        def stays(stamp: Stamp) -> bool:
+            return stamp.run is not now.run or now.run_s - stamp.run_s > seconds
+
+        self.path, self.seen = [step for step in self.path if stays(step.stamp)], None
+        self.bearings = {key: record for key, record in self.bearings.items() if stays(record.stamp)}
+        for contact in self._contacts():
+            if readings := self.readings.get(contact.serial):
+                self.readings[contact.serial] = [one for one in readings if stays(Stamp(contact.first.run, one.at_s))]
+        self.edition += 1
+
+    def _forget(self, now: Stamp) -> None:
+        def stays(stamp: Stamp) -> bool:
+            return span(stamp, now, self.dates).seconds <= KEPT_S
+
+        self._tidied = now
+        if all(stays(contact.first) for contact in self._contacts()) and all(stays(one.stamp) for one in self.path[:1]):
+            return
+        self._ended = [contact for contact in self._ended if stays(contact.last)]
+        self._settled, self._alerts = (0, []), None
+        kept = {contact.serial: contact for contact in self._contacts()}
+        keys = {contact.key for contact in kept.values()}
+        self.told = [record for record in self.told if stays(record.stamp) or record.contact in keys]
+        self.bearings = {key: record for key, record in self.bearings.items() if record.contact in keys}
+        self.path = [step for step in self.path if stays(step.stamp)]
+        self.words = {key: [one for one in self.words[key] if stays(one.stamp)] for key in kept if key in self.words}
+        self.readings = {
+            key: [one for one in rows if kept[key].last.run_s - one.at_s <= KEPT_S]
+            for key, rows in self.readings.items()
+            if key in kept
+        }
+        self.edition += 1
 
 
-def _logged_number(sign: str, name: str | None, taken: set[int]) -> int | None:
-    """A name from the field stands, even if only a part of the log is read."""
-    found = re.search(rf"{sign}(\d{{1,6}})$", name or "")
-    return int(found[1]) if found and int(found[1]) not in taken else None
+def key_of(record: Record) -> str:
+    """For a contact or a bearing to which the log gives none. It does not depend on where a log's reading began."""
+    return hashlib.blake2s(repr((record.stamp.utc_s, record.event)).encode(), digest_size=6).hexdigest()

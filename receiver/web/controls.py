@@ -8,8 +8,8 @@ from typing import Any
 
 from hw.host.units import hertz
 from hw.live.source import LiveSource
+from receiver.screen.look import DISTRESS_HZ
 
-DISTRESS_HZ = (121_500_000, 243_000_000)
 TRAINING_HZ = 121_775_000
 SHUT_DOWN_VARIABLE = "SAR_SHUT_DOWN_FILE"
 
@@ -30,12 +30,13 @@ class Controls:
             "can_shut_down": bool(self._shut_down_path),
         }
 
-    def tune(self, text: str) -> None:
-        """Raises ValueError."""
+    def tune(self, text: str) -> int:
+        """Gives the frequency. Raises ValueError."""
         if not self._radio:
             raise ValueError("a file or a pipe cannot be tuned: listen to a Pluto or to rtl_tcp")
         self._radio.tune(frequency_hz := typed_hz(text))
         self._remember(frequency_hz)
+        return frequency_hz
 
     def shut_down(self) -> None:
         """It only makes a file, for which a unit of systemd waits. That stops this program in the usual way."""

@@ -6,7 +6,7 @@ import queue
 import re
 import secrets
 from collections import deque
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,9 +17,10 @@ from hw.live.source import RETRYING, LiveSource
 from receiver.events import Burst, Event, Instant, Message
 from receiver.outputs import Output
 from receiver.outputs.sound import pcm
+from receiver.screen.look import Look, toggle
 from receiver.screen.screen import Screen
 from receiver.search.bearings import parse_bearing
-from receiver.search.search import Change
+from receiver.search.records import Listener
 from receiver.web import state
 from receiver.web.address import for_phone
 from receiver.web.controls import Controls
@@ -52,15 +53,15 @@ class Page(Output):
         *,
         https: str | None = None,
         radio: LiveSource | None = None,
+        look: Look | None = None,
     ) -> None:
-        self._screen, self._heading = screen, heading
+        self._screen, self._heading, self._look = screen, heading, look
         self._past, self._phone = Past(screen), Phone(screen)
         self._controls = Controls(radio)
         self._taps = queue.Queue[Callable[[], None]](_WAITING_TAPS)
         self._spectra: list[np.ndarray] = []
         self._waterfall = deque[bytes](maxlen=WATERFALL_ROWS)
         self._state, self._state_s = b"", -STATE_S
-        self._fed_s = screen.clock()
         self._events, self._sound = Feed(self._opening), Feed()
         tiles, token = Tiles(tiles_path) if tiles_path else None, _token()
         feeds = {"/events": self._events, "/sound": self._sound}
@@ -69,9 +70,10 @@ class Page(Output):
             "/bearing": self._bearing,
             "/phone": lambda fields: self._later(partial(self._phone.take, reading_of(fields), screen.clock())),
             "/turn": lambda fields: self._later(self._end_turn if fields.get("ends") else screen.begin_turn),
-            "/look": lambda _: self._later(screen.toggle_look),
+            "/look": lambda _: self._later(partial(toggle, look)),
             "/reset": lambda _: self._later(screen.reset_peaks),
-            "/tune": lambda fields: self._controls.tune(str(fields.get("text"))),
+            "/silence": self._silence,
+            "/tune": self._tune,
             "/shut-down": self._shut_down,
         }
         self._server, self._fragment = Server(address, https), f"#token={token}"
@@ -88,10 +90,6 @@ class Page(Output):
     def event(self, event: Event) -> None:
         if isinstance(event, Message | Burst):
             self._state_s = -STATE_S
-
-    def change(self, change: Change) -> None:
-        if frames := self._past.frames(change):
-            self._events.publish(frames)
 
     def hear(self, instant: Instant) -> None:
         frames = frame("meter", encode(state.meter(self._screen)))
@@ -110,9 +108,8 @@ class Page(Output):
         self._spectra, self._state_s = [], -STATE_S
         self._waterfall.clear()
 
-    def tick(self, block: Sized) -> None:
+    def tick(self, block: object) -> None:
         now_s = self._screen.clock()
-        self._fed_s = now_s if len(block) else self._fed_s
         while not self._taps.empty():
             try:
                 self._taps.get()()
@@ -122,7 +119,8 @@ class Page(Output):
         self._phone.poll()
         if now_s - self._state_s >= STATE_S:
             self._state_s = now_s
-            fields = state.state(self._screen, self._heading(), now_s - self._fed_s, self._past.name)
+            self._show_past()
+            fields = state.state(self._screen, self._heading(), self._past.name, self._look)
             fields["phone"] = {"holder": self._phone.holder, "trouble": self._phone.trouble}
             fields |= self._controls.state()
             # The radio's fault has a field of its own, for as long as it lasts.
@@ -133,16 +131,31 @@ class Page(Output):
     def close(self) -> None:
         self._server.close()
 
+    def _show_past(self) -> None:
+        if frames := self._past.frames():
+            self._events.publish(frames)
+
     def _opening(self) -> bytes:
         hello = frame("hello", encode({"now_s": self._screen.clock()}))
         return hello + self._state + rows_frame("waterfall", list(self._waterfall))
 
     def _choose(self, fields: dict[str, Any]) -> None:
-        self._later(partial(setattr, self._screen, "chosen", _number(fields)))
+        self._later(partial(self._screen.pick, _number(fields)))
 
     def _bearing(self, fields: dict[str, Any]) -> None:
-        true_deg = parse_bearing(str(fields.get("text")), self._screen.variation_deg)
-        self._later(partial(self._screen.take_bearing, _number(fields), true_deg))
+        true_deg = parse_bearing(str(fields.get("text")), self._screen.searcher.variation_deg)
+        key = str(fields["key"])[:32] if fields.get("key") else None
+        self._later(partial(self._screen.enter_bearing, _number(fields), key, true_deg))
+
+    def _silence(self, fields: dict[str, Any]) -> None:
+        if not isinstance(names := fields.get("names"), list):
+            raise ValueError("give the names of the alarms")
+        self._later(partial(silence, self._screen, names))
+
+    def _tune(self, fields: dict[str, Any]) -> None:
+        frequency_hz = self._controls.tune(str(fields.get("text")))
+        if self._look:
+            self._later(partial(self._look.stay_on, frequency_hz))
 
     def _shut_down(self, _: object) -> None:
         self._controls.shut_down()
@@ -158,6 +171,13 @@ class Page(Output):
             self._taps.put_nowait(job)
         except queue.Full:
             raise ValueError("the receiver is busy: try again") from None
+
+
+def silence(screen: Screen, names: list[object]) -> None:
+    """Only what that page has shown, and nothing that has come since."""
+    for news in screen.news(Listener.ALARM):
+        if state.call(news)["name"] in names:
+            screen.take(news.told(Listener.ALARM, screen.time.now()))
 
 
 def _number(fields: dict[str, Any]) -> int | None:

@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from receiver.screen.screen import OWN_FIX_S, OwnSource, Screen
+from receiver.screen.screen import Screen
+from receiver.screen.searcher import OWN_FIX_S, OwnSource
 from receiver.search.records import Place
 from receiver.web.variation import Variation
 
@@ -77,7 +78,7 @@ class Phone:
         self._screen.time.clock.learn_from_phone(reading.utc_s, sent_s)
         self._take_fix(reading.fix, sent_s)
         self._follow_variation()
-        if (variation_deg := self._screen.variation_deg) is not None:
+        if (variation_deg := self._screen.searcher.variation_deg) is not None:
             for age_s, magnetic_deg in reading.headings:
                 self._screen.face(self._screen.time.input_t(sent_s - age_s), (magnetic_deg + variation_deg) % 360)
 
@@ -86,7 +87,7 @@ class Phone:
         if now_s - self._heard_s > GONE_S:
             self.holder = self.trouble = None
         if now_s - self._fix_s > OWN_FIX_S or self.holder is None:
-            self._screen.lose_own(OwnSource.PHONE)
+            self._screen.searcher.lose(OwnSource.PHONE)
         self._follow_variation()
 
     def _take_fix(self, fix: Fix | None, sent_s: float) -> None:
@@ -98,11 +99,13 @@ class Phone:
             self.trouble = "This phone's position is old, so it is not used."
         else:
             self.trouble, self._fix_s = None, sent_s - max(fix.age_s, 0)
-            self._screen.set_own(OwnSource.PHONE, fix.place, fix.altitude_m, self._screen.time.input_t(self._fix_s))
+            self._screen.searcher.move(
+                OwnSource.PHONE, fix.place, fix.altitude_m, self._screen.time.input_t(self._fix_s)
+            )
 
     def _follow_variation(self) -> None:
         if own := self._screen.own:
-            self._screen.model_variation_deg = self._variation.at(own, self._screen.time.utc_s())
+            self._screen.searcher.learn_variation(self._variation.at(own, self._screen.time.utc_s()))
 
 
 def _number(value: object, least: float = -1e12, most: float = 1e12) -> float:

@@ -1,117 +1,136 @@
-"""A debrief for the page: the live page's cards, at any time. Times are seconds from the start of the search."""
+"""A debrief for the page: what one team or all of them knew at any time. Times are seconds from the search's start."""
 
 import math
+import threading
 from bisect import bisect_right
-from collections import defaultdict
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
 
 from receiver.log.debrief import Debrief
 from receiver.outputs import wording
-from receiver.screen.card import Card, arranged, fix_age_s
-from receiver.screen.timekeeper import Age
-from receiver.search.alert import Segment, Sighting
-from receiver.search.emitter import Emitter
-from receiver.web import state
+from receiver.search.alert import OVER_S
+from receiver.search.card import Card, age, arranged, cards_at
+from receiver.search.records import Record
+from receiver.search.search import Search
+from receiver.search.time import Run, Stamp
+from receiver.web import past, state
 from receiver.web.feed import encode
 
-MAX_STEPS, MAX_MESSAGES = 30_000, 10_000  # in all. Past these, they are thinned evenly
+MAX_STEPS = 30_000  # of all tracks, and of all trails. Past that, they are thinned evenly
 MAX_MARKS = 500
-HEARD_S = 6  # a log has a signal every 5 s
+SNAPSHOTS = 32  # of each team's search, so that only the records since the last one are taken for an answer
 
 
-class _Word(NamedTuple):
-    """`trail` is its alert's key. One that `is_spare` gives way to the next."""
+class _Reel:
+    """One team's records on the time line. A run whose clock is behind the last one's, or has no date, follows it."""
 
-    t: float
-    said: Segment
-    trail: int
-    is_spare: bool
+    def __init__(self, debrief: Debrief, records: Sequence[Record]) -> None:
+        self.team, self._debrief, self._records = records[0].stamp.run.team, debrief, records
+        dates = [debrief.dated(record.stamp) for record in records]
+        self.is_dated, self.is_proven = any(one.utc_s for one in dates), any(one.is_proven for one in dates)
+        self._shifts_s: dict[Run, float] = {}
+        self.moved_s, last_s = 0.0, next((one.utc_s for one in dates if one.utc_s), 0.0)
+        for stamp in dates:
+            behind_s = last_s - (stamp.utc_s or stamp.run_s)
+            self._shifts_s.setdefault(stamp.run, behind_s if behind_s > 1 or not stamp.utc_s else 0)
+            last_s = max(last_s, self.time_s(stamp))
+        self._times_s = list(accumulate(map(self.time_s, dates), max))
+        self._every, self._snapshots, search = len(records) // SNAPSHOTS + 1, list[Search](), Search(self.team)
+        for at, record in enumerate(records):
+            if at % self._every == 0:
+                search.alerts()  # so that each copy has them
+                self._snapshots.append(search.copy())
+            search.take(record)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self._times_s[0] + self.moved_s, self._times_s[-1] + self.moved_s
+
+    def time_s(self, stamp: Stamp) -> float:
+        return (self._debrief.dated(stamp).utc_s or stamp.run_s) + self._shifts_s[stamp.run] + self.moved_s
+
+    def at(self, time_s: float) -> tuple[Search, Stamp] | None:
+        if not (count := bisect_right(self._times_s, time_s - self.moved_s + 0.002)):  # a log has whole milliseconds
+            return None
+        search, last = self._debrief.searches[self.team], self._records[count - 1].stamp
+        if count < len(self._records):
+            search = self._snapshots[count // self._every].copy()
+            for record in self._records[count - count % self._every : count]:
+                search.take(record)
+        on_s = time_s - self.time_s(last)
+        utc_s = None if last.utc_s is None else last.utc_s + on_s
+        return search, last._replace(run_s=last.run_s + on_s, utc_s=utc_s, boot_s=last.boot_s + on_s)
 
 
 class Replay:
-    """`timeline` has what the page keeps for itself. Once it is made, it needs the debrief's file no more."""
+    """`timeline` has what the page keeps for itself."""
 
-    def __init__(self, debrief: Debrief) -> None:
-        self._debrief, self._start_s = debrief, debrief.start_s
-        self._length_s = debrief.end_s - debrief.start_s
-        self._words = self._read_words()
-        sources = {wording.CLOCKS[source] for used in debrief.clocks for source in used}
+    def __init__(self, debrief: Debrief, records: Sequence[Record]) -> None:
+        self._debrief, self._lock = debrief, threading.Lock()
+        self._reels = [_Reel(debrief, [one for one in records if one.stamp.run.team == team]) for team in debrief.ends]
+        lead, self.notes = max(self._reels, key=lambda reel: (reel.is_proven, reel.is_dated)), list(debrief.doubts())
+        for reel in self._reels:
+            (start_s, end_s), (lead_start_s, lead_end_s) = reel.span_s, lead.span_s
+            if not reel.is_proven and max(start_s - lead_end_s, lead_start_s - end_s) > OVER_S:
+                reel.moved_s, name = lead_start_s - start_s, debrief.teams[reel.team]
+                why = "has dates that are far from the others'" if reel.is_dated else "has no dates"
+                self.notes.append(
+                    f"the log of {name} {why}, so it is played as if it began with {debrief.teams[lead.team]}'s"
+                )
+        self._start_s = min(reel.span_s[0] for reel in self._reels)
+        self._length_s = max(reel.span_s[1] for reel in self._reels) - self._start_s
         self.timeline = {
-            "start_utc_s": self._start_s if debrief.is_dated else None,
-            "clock": ", ".join(sorted(sources)),
+            "start_utc_s": self._start_s if lead.is_dated else None,
+            "clock": ", ".join(sorted({wording.CLOCKS[source] for used in debrief.clocks for source in used})),
             "length_s": self._length_s,
+            "notes": self.notes,
             "teams": [{"name": name, "track": self._path(team)} for team, name in enumerate(debrief.teams)],
-            "line_ends": {line: end_s - self._start_s for line, end_s in debrief.line_ends_s.items()},
-            "trails": [
-                [t, trail, *said.place] for words in self._words.values() for t, said, trail, _ in words if said.place
-            ],
-            "estimates": [circle[:2] for _, circle in debrief.circles()],
+            "trails": self._trails(),
+            "estimates": [card.estimate.circle[:2] for card in debrief.cards if card.estimate and card.estimate.circle],
             "marks": [
-                {"t": stamp.order_s - self._start_s, "team": debrief.team_of(stamp), "what": what, "name": name}
-                for stamp, what, name in debrief.marks()
-                if stamp.order_s >= self._start_s
-            ][:MAX_MARKS],
+                {"t": self._t(stamp), "team": stamp.run.team, "what": what, "name": name, "number": serial}
+                for stamp, what, name, serial in debrief.marks()[:MAX_MARKS]
+            ],
         }
 
+    def cards(self, t: float, team: int | None = None, *, estimates: bool = False) -> tuple[list[Card], dict[int, Any]]:
+        """With each team's search as of then. One team's cards are those of its own screen."""
+        found = {reel.team: reel.at(self._start_s + t) for reel in self._reels if team in (None, reel.team)}
+        moments = {team: moment for team, moment in found.items() if moment}
+        cards = cards_at(*next(iter(moments.values())), {}) if len(moments) == 1 else self._debrief.cards_at(moments)
+        return [
+            self._debrief.estimated(card, moments) if estimates and card.is_shown else card for card in cards
+        ], moments
+
     def answer(self, query: dict[str, str]) -> bytes:
-        """To a request for the time `t`, and maybe with a `chosen` key. Raises ValueError."""
+        """For a time `t`, and maybe one `team` and a `chosen` card. Estimates are slow, so they must be asked for."""
         t, chosen = float(query.get("t", self._length_s)), int(query.get("chosen", 0))
         if not math.isfinite(t):
             raise ValueError("t is no time")
-        cards, history = arranged(
-            card for emitter in self._debrief.emitters for card in self._cards(emitter, t, chosen)
-        )
-        trails = {emitter.key: word.trail for emitter in self._words if (word := self._word(emitter, t))}
-        contacts = [
-            state.contact(card, None, card is cards[0]) | {"trail": trails.get(card.emitter.key)} for card in cards
-        ]
-        return encode({"contacts": contacts, "history": [state.past_contact(card) for card in history]})
+        team, estimates = int(query["team"]) if query.get("team") else None, "estimates" in query or t >= self._length_s
+        with self._lock if estimates else threading.Lock():
+            cards, moments = self.cards(min(t, self._length_s), team, estimates=estimates)
+        if any(chosen in card.alert.serials for card in cards):
+            cards = [replace(card, is_chosen=chosen in card.alert.serials) for card in cards]
+        placed_s = {
+            team: age(search.seen.stamp, now, search.dates).seconds
+            for team, (search, now) in moments.items()
+            if search.seen
+        }
+        return encode(state.lists(*arranged(cards), None) | {"placed_s": placed_s})
 
-    def _cards(self, emitter: Emitter, t: float, chosen: int) -> list[Card]:
-        """None until it has been heard. What rests on the whole of the logs shows only at their end."""
-        now_s, is_end, word = self._start_s + t, t >= self._length_s, self._word(emitter, t)
-        ends_s = [end_s for one in (emitter, *emitter.joined) for begin_s, end_s in one.spans_s if begin_s <= now_s]
-        ends_s += [word.said.last.stamp.order_s] if word else []
-        if not ends_s:
-            return []
-        words: list[Segment | None] = [*emitter.last_words()] if is_end and word else [word and word.said]
-        area, cards = emitter.area() if is_end else emitter.area().withdrawn, []
-        for said in words:
-            is_disputed = said is not None and len(words) > 1
-            heard_s = now_s - (said.last.stamp.order_s if said and is_disputed else max(ends_s))
-            since_fix = Age(max(now_s - said.located.stamp.order_s, 0) if said and said.located else 0)
-            team = self._debrief.team_of(said.last.stamp) if said and is_disputed else None
-            heard = Age(heard_s if heard_s > HEARD_S else 0)
-            cards.append(Card(emitter, said, heard, fix_age_s(said, since_fix), area, emitter.key == chosen, team=team))
-        return cards
-
-    def _word(self, emitter: Emitter, t: float) -> _Word | None:
-        words = self._words.get(emitter, [])
-        count = bisect_right(words, t, key=lambda word: word.t)
-        return words[count - 1] if count else None
-
-    def _read_words(self) -> dict[Emitter, list[_Word]]:
-        every = (
-            sum(self._debrief.count("messages", team) for team in range(len(self._debrief.teams))) // MAX_MESSAGES + 1
-        )
-        found: dict[Emitter, list[_Word]] = defaultdict(list)
-        located: dict[int, Sighting | None] = {}  # by alert
-        for number, (emitter, alert, sighting) in enumerate(self._debrief.messages()):
-            words = found[emitter]
-            if words and words[-1].is_spare and words[-1].trail == alert.key:
-                words.pop()
-            is_repeat = bool(words) and words[-1].trail == alert.key and words[-1].said.last.urgency is sighting.urgency
-            located[alert.key] = sighting if sighting.place else located.get(alert.key)
-            said = Segment(number, sighting, sighting, located[alert.key])
-            words.append(
-                _Word(sighting.stamp.order_s - self._start_s, said, alert.key, is_repeat and number % every > 0)
-            )
-        return dict(found)
+    def _t(self, stamp: Stamp) -> float:
+        return next(reel for reel in self._reels if reel.team == stamp.run.team).time_s(stamp) - self._start_s
 
     def _path(self, team: int) -> list[list[Any]]:
-        every = sum(self._debrief.count("steps", one) for one in range(len(self._debrief.teams))) // MAX_STEPS + 1
-        steps = sorted(islice(self._debrief.path(team), 0, None, every), key=lambda step: step.stamp.order_s)
+        every = sum(len(search.path) for search in self._debrief.searches) // MAX_STEPS + 1
+        return [[self._t(step.stamp), *past.step_row(step)[1:]] for step in self._debrief.searches[team].path[::every]]
+
+    def _trails(self) -> list[list[Any]]:
+        trails = [(key, words) for search in self._debrief.searches for key, words in search.words.items()]
+        most = max(MAX_STEPS // max(len(trails), 1), 2)
         return [
-            [t, step.line, *step.place, step.levels] for step in steps if (t := step.stamp.order_s - self._start_s) >= 0
+            [self._t(words[at].stamp), *row] for key, words in trails for at, *row in past.trail_rows(key, words, most)
         ]

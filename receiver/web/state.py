@@ -9,127 +9,150 @@ from hw.gps.coordinates import bearing_deg, distance_m
 from hw.host.errors import printable
 from receiver.outputs import wording
 from receiver.outputs.sound import pitch_hz
-from receiver.screen.card import Card
-from receiver.screen.meter import RECENT_S
-from receiver.screen.screen import Screen, takes_bearings
+from receiver.screen.look import Look
+from receiver.screen.screen import Screen
 from receiver.screen.turn import Step, Turn
-from receiver.search.alert import Urgency
+from receiver.search.alert import Alert
+from receiver.search.area import Area, area_of
+from receiver.search.card import RECENT_S, Card, Urgency
 from receiver.search.locating.estimator import HEAT_RADII
-from receiver.search.records import Place
+from receiver.search.news import News
+from receiver.search.records import Bearing, Item, Listener, Place
 
+MAX_HISTORY = 20
+MAX_CONTACTS = 500  # of one card, whose levels and trails the map shows
 _LEVEL_STEPS = 120
 
 
-def state(screen: Screen, heading: list[str], unfed_s: float, past: str) -> dict[str, Any]:
-    """No samples have come for `unfed_s`. `past` names the paths that go with it."""
-    cards, history = screen.cards()
-    return {
+def state(screen: Screen, heading: list[str], past: str, look: Look | None = None) -> dict[str, Any]:
+    """`past` names the paths that go with it."""
+    (cards, history), top = screen.cards(), screen.top()
+    shown = lists(cards, history, screen.own)
+    for card, fields in zip(cards, shown["contacts"], strict=True):
+        fields |= _reception(screen, card)
+    return shown | {
         "now_s": screen.clock(),
         "is_replay": screen.time.replay,
-        "unfed_s": unfed_s,
+        "unfed_s": screen.time.unfed_s,
         "past": past,
         "heading": heading,
         "notices": list(dict.fromkeys(screen.fresh_notices()))[-3:],
+        "news": [call(news) for news in screen.news(Listener.ALARM)],
         "own": screen.own and _place(*screen.own),
         "frequency_hz": screen.time.run.frequency_hz,
-        "own_source": screen.own_source.name.lower(),
-        "variation_deg": screen.variation_deg,
+        "own_source": screen.searcher.source.name.lower(),
+        "variation_deg": screen.searcher.variation_deg,
         "turn": _turn(screen.turn) if screen.turn else None,
-        "contacts": [contact(card, screen.own, card is cards[0]) | _calls(screen, card) for card in cards],
-        "history": [past_contact(card) for card in history],
-        "levels": _last_minute(screen, top) if (top := screen.top()) else [],
-        "homed_on": top and top.emitter.key,
-        "look": screen.look
-        and {"left_s": screen.look.left_s, "is_offered": any(map(screen.look.is_offered, cards[:1]))},
+        "levels": _last_minute(screen, top),
+        "homed_on": top and top.alert.key,
+        "look": look and {"left_s": look.left_s, "is_offered": any(map(look.is_offered, cards[:1]))},
     }
 
 
 def meter(screen: Screen) -> dict[str, Any]:
     """Of the transmitter on top."""
     top = screen.top()
-    fields = {
-        "now_s": screen.clock(),
-        "level_db": top and top.level_db,
-        "peak_db": top and top.meter and top.meter.peak_db,
+    gauge, level_db = screen.meter(top), screen.level_db(top)
+    fields = {"now_s": screen.clock(), "level_db": level_db, "peak_db": gauge and gauge.peak_db}
+    if gauge and level_db is not None:
+        return fields | {"trend": gauge.trend, "pitch_hz": pitch_hz(level_db)}
+    return fields | {"no_level": wording.no_level(top, gauge)}
+
+
+def lists(cards: list[Card], history: list[Card], own: Place | None) -> dict[str, list[dict[str, Any]]]:
+    """All that the live page and a replay both show."""
+    return {
+        "contacts": [contact(card, own, card is cards[0]) for card in cards],
+        "history": [contact(card, own, False) | {"heard": wording.heard(card.heard)} for card in history[:MAX_HISTORY]],
     }
-    if top and top.meter and top.level_db is not None:
-        return fields | {"trend": top.meter.trend, "pitch_hz": pitch_hz(top.level_db)}
-    return fields | {"no_level": wording.no_level(top)}
 
 
 def contact(card: Card, own: Place | None, is_top: bool) -> dict[str, Any]:
-    (word, name), emitter = wording.label(card), card.emitter
-    report, signal = card.said and card.said.last.report, card.meter and card.meter.signal
-    trail_end = emitter.alerts[-1].trail.end if emitter.alerts else None
-    is_heard = card.level_db is not None
+    (word, name), area, report, ages = wording.label(card), area_of(card), card.report, card.earlier_details
+    advice, direction = area.advice(own), area.direction_from(own)
     return {
-        "number": emitter.key,
-        "numbers": [emitter.key, *emitter.merged_keys],
+        "number": card.alert.key,
+        "numbers": [one.serial for one in card.alert.sought[-MAX_CONTACTS:]],
         "word": word,
         "name": name,
         "meaning": wording.MEANINGS.get(word),
         "rank": card.urgency,
         "is_chosen": card.is_chosen,
+        "can_be_picked": card.is_homing and not (card.is_history or card.other_channel_hz),
         "heard_s": card.heard.seconds if math.isfinite(card.heard.seconds) else 0,
         "is_age_sure": card.heard.is_sure,
         "fix_age_s": card.fix_age_s,
         "place": card.place and _place(*card.place),
         "way": _way(own, card.place) if own and card.place else None,
-        "trail": trail_end and trail_end.line,
-        "reception": [*wording.reception(signal), *filter(None, [signal.hint])] if signal and is_heard else [],
-        "level_db": card.level_db,
-        "offset_hz": signal and signal.offset_hz,
-        "estimate": _estimate(card, own, is_top),
-        "direction": _direction(card, own),
-        "advice": card.advice and {"text": wording.advice(*card.advice), "bearing_deg": card.advice[0]},
-        "takes_bearings": takes_bearings(card),
-        "bearings": [bearing[1:] for bearing in emitter.evidence.bearings],
-        "people": wording.people(report) + wording.about(emitter) if report else [],
-        "unknown_age": wording.fix_age(None, emitter),
+        "trails": [_trail(part) for part in card.alert.parts],
+        "reception": [],
+        "level_db": None,
+        "estimate": _estimate(area, own, is_top),
+        "direction": direction and {"text": wording.direction(direction), **direction._asdict()},
+        "advice": advice and {"text": wording.advice(*advice), "bearing_deg": advice[0]},
+        "takes_bearings": card.takes_bearings,
+        "bearings": [
+            [*record.own.place, record.event.true_deg, record.event.spread_deg, record.event.key]
+            for record in card.bearings
+            if record.own and isinstance(record.event, Bearing)
+        ],
+        "people": wording.about(card),
+        "unknown_age": wording.fix_age(None, card),
         "text": printable(report.text or "") if report else "",
-        "details": wording.details(report, with_text=False) if report else [],
+        "text_heard": wording.heard(ages["text"]) if "text" in ages else None,
+        "details": wording.details(report, ages, with_text=False),
     }
 
 
-def past_contact(card: Card) -> dict[str, Any]:
-    return {"number": card.emitter.key, "title": " ".join(wording.label(card)), "heard": wording.heard(card.heard)}
+def call(news: News) -> dict[str, Any]:
+    """An alarm, or else a chime. By its `name` a page silences it, also where it may not tell the receiver so."""
+    card, items = news
+    is_alarm = card.urgency in (Urgency.DISTRESS, Urgency.SWEEP) and bool(items & {Item.ALERT, Item.SWEEP})
+    name = f"{card.alert.contacts[0].key} {' '.join(sorted(items))}"
+    return {
+        "name": name,
+        "is_alarm": is_alarm,
+        "text": " ".join(wording.label(card)) if is_alarm else wording.news(*news),
+    }
+
+
+def _reception(screen: Screen, card: Card) -> dict[str, Any]:
+    if not (gauge := screen.meter(card)):
+        return {}
+    level_db, signal = screen.level_db(card), gauge.signal
+    reception = [] if level_db is None else [*wording.reception(signal), *filter(None, [signal.hint])]
+    return {"reception": reception, "level_db": level_db, "offset_hz": signal.offset_hz}
+
+
+def _trail(alert: Alert) -> list[int]:
+    """The contacts since its position last leapt."""
+    since = max(alert.leaps, default=0)
+    return [one.serial for one in alert.contacts[-MAX_CONTACTS:] if one.serial >= since and "fix" in one.facts]
 
 
 def _turn(turn: Turn) -> dict[str, Any] | None:
-    fields = {"step": turn.step, "words": turn.words, "found": turn.found}
+    fields = {"step": turn.step, "words": turn.words, "found": turn.found, "key": turn.key}
     return None if turn.step is Step.OVER else fields | {"share": turn.share, "pattern": turn.pattern()}
-
-
-def _calls(screen: Screen, card: Card) -> dict[str, str | None]:
-    """An alarm, or a chime for a test. Each has a name, by which a page keeps it silenced, also over a restart."""
-    name, is_alarming = screen.alert_name(card), card.urgency in (Urgency.DISTRESS, Urgency.SWEEP)
-    return {"alarm": name if is_alarming else None, "chime": name if card.urgency is Urgency.TEST else None}
 
 
 def _place(lat: float, lon: float) -> dict[str, Any]:
     return {"lat": lat, "lon": lon, "texts": [wording.position(lat, lon, notation) for notation in wording.NOTATIONS]}
 
 
-def _estimate(card: Card, own: Place | None, with_heat: bool) -> dict[str, Any] | None:
-    if not card.area.circle:
+def _estimate(area: Area, own: Place | None, with_heat: bool) -> dict[str, Any] | None:
+    if not area.circle:
         return None
-    (lat, lon, radius_m), found = card.area.circle, None if card.area.is_sent else card.emitter.estimate
+    (lat, lon, radius_m), found = area.circle, None if area.is_sent else area.card.estimate
     return _place(lat, lon) | {
-        "word": wording.area_word(card.area),
+        "word": wording.area_word(area),
         "radius_m": radius_m,
         "radius": wording.radius(radius_m),
-        "doubt": "; ".join(wording.doubts(card.area)),
+        "doubt": "; ".join(wording.doubts(area)),
         "way": own and wording.rough_way(own, lat, lon),
         "bearing_deg": round(bearing_deg(*own, lat, lon)) if own else None,
         "heat": base64.b64encode(found.heat.tobytes()).decode() if found and with_heat else None,
         "heat_radii": HEAT_RADII,
     }
-
-
-def _direction(card: Card, own: Place | None) -> dict[str, Any] | None:
-    if not (way := card.direction(own)):
-        return None
-    return {"text": wording.direction(way), "bearing_deg": way.bearing_deg, "spread_deg": way.spread_deg}
 
 
 def _way(start: tuple[float, float], end: tuple[float, float]) -> dict[str, Any]:
@@ -138,12 +161,12 @@ def _way(start: tuple[float, float], end: tuple[float, float]) -> dict[str, Any]
     return {"distance": wording.distance(metres), "bearing_deg": round(bearing_deg(*start, *end)) % 360}
 
 
-def _last_minute(screen: Screen, card: Card) -> list[float | None]:
+def _last_minute(screen: Screen, card: Card | None) -> list[float | None]:
     """The highest level in each step, oldest first."""
-    steps: list[float | None] = [None] * _LEVEL_STEPS
-    if meter := card.meter:
-        now_s = meter.heard.at_s + screen.time.age(meter.heard).seconds
-        for at_s, level_db in meter.levels:
+    steps: list[float | None] = [None] * (_LEVEL_STEPS if card else 0)
+    if gauge := screen.meter(card):
+        now_s = gauge.heard.run_s + screen.age(gauge.heard).seconds
+        for at_s, level_db in gauge.levels:
             if (back := int(max(now_s - at_s, 0) / RECENT_S * _LEVEL_STEPS)) < _LEVEL_STEPS:
                 held_db = steps[-1 - back]
                 steps[-1 - back] = level_db if held_db is None else max(held_db, level_db)

@@ -17,6 +17,7 @@ from receiver.events import Message, Signal
 from receiver.lab.search import NoSamples
 from receiver.live.locator import Locator
 from receiver.live.station import Station
+from receiver.log.writer import Log
 
 HOSTILE = '</x>]]><b a="1">&lt;\x1b[2J\r\n,*$\u202e\uffff救'
 REPORT = {"id": "N123AB", "lat": 49.01194, "lon": 8.41167, "fix_age_s": 60, "persons": 3, "nature": Nature.MEDICAL}
@@ -64,10 +65,13 @@ class Stage(Station):
             self.publish([event])
 
     def card(self, track=1):
-        return self.screen.card(self.screen.on_track(track))
+        return self.screen.card(self.screen.alert_on(track).key)
 
     def cards(self):
         return self.screen.cards()[0]
+
+    def log(self, path):
+        return self.add(Log(self.time, str(path), "usb:"))
 
     def _try(self, part, call, *arguments):
         call(*arguments)
@@ -83,7 +87,8 @@ class Live(Stage):
     def drive(self, entries, **fields):
         """The signals of a simulated log."""
         for entry in entries:
-            self.screen.own, self.clock.now_s = (entry["own_lat"], entry["own_lon"]), entry["t"]
+            self.screen.searcher.stand((entry["own_lat"], entry["own_lon"]))
+            self.clock.now_s = entry["t"]
             heard = {name: entry[name] for name in ("t", "kind", "level_db", "offset_hz")}
             self.publish([signal(**heard | fields)])
 

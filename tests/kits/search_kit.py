@@ -7,7 +7,6 @@ import csv
 import io
 import json
 import math
-import os
 import random
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
@@ -24,14 +23,13 @@ from hw.gps.nmea import Fix, NmeaReader
 from hw.host.clock import Clock, TimeSource
 from hw.samples.stream import Block
 from receiver.cli import main, wiring
+from receiver.cli.log_file import open_log
 from receiver.events import TRACK_KEPT_S, Gap, Message, Signal, Sweep
 from receiver.live import locator
 from receiver.live.own_gps import OwnGps
-from receiver.live.restore import Restore
 from receiver.live.station import Station
-from receiver.log.writer import Log
+from receiver.log import debrief
 from receiver.outputs import layout
-from receiver.search import join
 from receiver.search.locating.estimator import estimate
 from receiver.web import state
 from receiver.web.feed import encode
@@ -159,6 +157,7 @@ class Post:
         self.notices, self.station = [], None
         self._random, self._boots = random.Random(seed), 0
         self._radio = SimpleNamespace(name="radio", frequency_hz=121_500_000, total=None, started_utc_s=None, rate_hz=1)
+        self._radio.centre_hz = None
         self.start()
 
     def start(self, *, waits=True):
@@ -166,17 +165,11 @@ class Post:
         self.station = station = Station(self._radio, self.clock)
         self.screen, self.gps, station.tell = station.screen, HandGps(), self.notices.append
         self._t, self._tracks, self._count, self._audio_track = 0, {}, 0, 1
-        restore = None
-        station.outputs.append(Log(self.screen, self.log, "radio"))
+        open_log(self.log, self._radio, station, None)
         station.inputs.append(OwnGps(self.screen, self.gps))
-        if os.path.isfile(self.log):
-            restore = Restore(station, self.log)
-            station.inputs.append(restore)
-            station.outputs.append(restore)
-        empty = self.screen.search
         station.poll()
-        if waits and restore:
-            wait_for(lambda: station.poll() or self.screen.search is not empty)
+        if waits:
+            wait_for(lambda: station.poll() or not self.screen.is_holding)
 
     def stop(self):
         """Gives the log, which is then whole."""
@@ -229,12 +222,12 @@ class Post:
         """The estimator catches up, as it does when the computer has time."""
         with mock.patch.multiple(locator, Worker=AtOnce, CPU_SHARE=math.inf, LEAST_PAUSE_S=0):
             self.station.inputs.append(one := locator.Locator(self.screen))
-            for _ in range(len(self.screen.team.emitters) + 2):
+            for _ in range(len(self.screen.search.alerts()) + 2):
                 self.station.poll()
             self.station.inputs.remove(one)
 
     def page(self):
-        return json.loads(encode(state.state(self.screen, [], 0, "")))
+        return json.loads(encode(state.state(self.screen, [], "")))
 
     def cards(self):
         return self.page()["contacts"]
@@ -281,7 +274,7 @@ def estimate_once(monkeypatch):
             _estimates[key] = estimate(teams)
         return _estimates[key]
 
-    monkeypatch.setattr(join, "estimate", remembered)
+    monkeypatch.setattr(debrief, "estimate", remembered)
     monkeypatch.setattr(locator, "estimate", remembered)
 
 

@@ -13,6 +13,7 @@ import pytest
 from device_kit import ROOT
 from manual_kit import column, quoted, reference
 from outputs_kit import Live
+from receiver.search.emitter import Area
 
 import beacon.cli
 import receiver.cli
@@ -24,7 +25,6 @@ from receiver.events import Burst, BurstReport, Message, Signal
 from receiver.export.table import COLUMNS
 from receiver.log.format import entry_of, line
 from receiver.outputs.on_alert import OnAlert
-from receiver.search.emitter import Area
 from receiver.search.records import Bearing, OwnFix, Record
 
 COMMANDS = {

@@ -85,13 +85,16 @@ class Copy:
         return Result(verdict, time.monotonic() - began_s, detail)
 
     def _pytest(self, tests: list[str]) -> tuple[str, str]:
-        """The outcome and the output. Only an assertion in a test itself counts as failed, and no skip as passed."""
+        """The outcome and the output. Only an assertion in a test itself counts as failed, and no skip as passed.
+
+        An error that the code swallowed is one of the test's, and so makes it broken.
+        """
         (report := self._folder / "report.xml").unlink(missing_ok=True)
         options = ["-qx", "--tb=short", "-rsfE", f"--junitxml={report}", f"--basetemp={self._folder / 'tmp'}"]
         output = self._python(["-m", "pytest", *options, *tests], self._tree, TEST_S * len(tests))
         cases = list(ElementTree.parse(report).iter("testcase")) if report.exists() else []
         troubles = [node for case in cases for node in case if node.tag in ("failure", "error", "skipped")]
-        if any(node.tag == "failure" and node.get("message", "").startswith(_ASSERTIONS) for node in troubles):
+        if troubles and all(node.tag == "failure" and node.get("message", "").startswith(_ASSERTIONS) for node in troubles):
             return _FAILED, output
         return _PASSED if cases and not troubles else _BROKEN, output
 

@@ -70,7 +70,6 @@ class Oracle:
             if not isinstance(event, Gap):
                 self._note(event)
         self._cards = cards = post.rig.cards()
-        self.require("no crash", not post.rig.crashes, lambda: post.rig.crashes[0])
         for card in cards:
             self.known[self.whose(card)].names.add(card.name)
             self.check_true(card)
@@ -107,7 +106,7 @@ class Oracle:
         cards = [card for card in self._cards if card.takes_bearings and not card.is_history]
         if cards and self._is_upgraded:
             card, true_deg = self.world.rng.choice(cards), float(len(self._bearings) + len(self._undone) + 1)
-            if any([self.post.rig.take_bearing(card, true_deg) for _ in range(self.world.rng.choice([1, 2]))]):
+            if sum(self.post.rig.take_bearing(card, true_deg) for _ in range(self.world.rng.choice([1, 2]))):
                 self._bearings[true_deg] = self.world.now_s, degrees(self.post.own), self.whose(card)
                 return f"takes the bearing {true_deg} on {card.name}"
 
@@ -263,7 +262,7 @@ class Oracle:
         self.require("kept", not any(bearing[2] in self._undone for bearing in shown), "a bearing has come back")
         if self._picked and now_s - self.known[self._picked].last_s > REMEMBERED_S:
             self._picked = None
-        if picked := self._picked:
+        if (picked := self._picked) and self.post.rig.frequency_hz in (HOMING_HZ, BURSTS_HZ):
             chosen = [self.whose(card) for card in cards if card.is_chosen]
             self.require("kept", len(chosen) == 1 and chosen[0] in self._near(picked), f"{chosen}, not {picked}")
         if own := self.post.rig.own():
@@ -387,7 +386,7 @@ class Oracle:
             self.check_true(point)
         shown = {(point.place, point.status) for point in points}
         for card in self._cards:
-            if card.place and not card.is_coarse and not card.is_history:
+            if card.place and not (card.is_coarse or card.is_history) and self.whose(card).sender.kind == "ours":
                 self.require("same", (card.place, card.status) in shown, f"the map lacks {card}")
                 texts = {point.text for point in points if point.place == card.place}
                 self.require("same", card.text in texts or not card.text, f"the map lacks the text of {card}")

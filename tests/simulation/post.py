@@ -204,6 +204,7 @@ def as_released(path):
     with open(path, "w") as file:
         for line in kept:
             line.pop("contact", None)
+            line.pop("judged", None)
             if line["event"] == "bearing":
                 line.pop("key", None)
             print(json.dumps(line), file=file)

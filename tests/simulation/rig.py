@@ -1,5 +1,6 @@
 """The real receiver above its radio link, on a clock that is passed in. Only this file knows how it is put together."""
 
+import csv
 import json
 import os
 import re
@@ -13,19 +14,20 @@ from world import HOMING_HZ
 
 from hw.gps.nmea import NmeaReader
 from hw.samples.stream import Block
+from receiver.cli.log_file import open_log
 from receiver.export.maps import geojson
 from receiver.export.table import table
-from receiver.live import restore
+from receiver.live import restore, station
 from receiver.live.own_gps import OwnGps
-from receiver.live.station import Station
-from receiver.log import writer
-from receiver.log.debrief import Debrief
+from receiver.log import debrief, writer
 from receiver.log.reader import read_logs
-from receiver.outputs import on_alert
-from receiver.screen.look import Look
-from receiver.screen.screen import takes_bearings
-from receiver.search import join
-from receiver.web import replay
+from receiver.outputs.on_alert import OnAlert
+from receiver.screen.look import Look, toggle
+from receiver.search.card import arranged
+from receiver.search.records import Listener
+from receiver.web import page, state
+from receiver.web.feed import encode
+from receiver.web.replay import Replay
 
 SHOWN = ("name", "serial", "status", "place", "text", "bearings", "is_age_sure")
 
@@ -81,46 +83,57 @@ class AtOnce:
 
 @contextmanager
 def in_simulation():
+    """Without threads, and without the estimator, which is slow and has tests of its own."""
     with ExitStack() as stack:
         for owner, name, stand_in in (
             (writer, "Worker", AtOnce),
             (restore, "Worker", AtOnce),
             (restore, "FIRST_SLICE_S", 1e9),
             (os, "fsync", lambda file: None),
-            (join, "estimate", lambda teams: None),
-            (on_alert.threading, "Thread", lambda target, args, daemon: _thread(target, args)),
+            (debrief, "estimate", lambda teams: None),
+            (station, "note_fault", _raise_unless_the_worlds),
         ):
             stack.enter_context(mock.patch.object(owner, name, stand_in))
         yield
 
 
-def _thread(target, args):
-    return SimpleNamespace(start=lambda: target(*args), is_alive=lambda: False, join=lambda seconds: None)
+def _raise_unless_the_worlds(error):
+    if not isinstance(error, OSError):
+        raise error
+
+
+def serial_of(alert):
+    if alert.word:
+        return round(alert.word.burst.cn0_dbhz) if alert.word.burst else alert.word.report.persons
+    return round(alert.last.signal.cn0_dbhz)
 
 
 def seen(card, is_history):
-    emitter, word = card.emitter, card.said and card.said.last
-    serial = word and (word.burst.cn0_dbhz if word.burst else word.report.persons) or emitter.signal.cn0_dbhz
-    circle = card.area.circle if card.area.is_sent else None
+    alert, text = card.alert, card.alert.facts.get("text")
+    text_age = card.since(text.heard) if text and text.value else None
     return Seen(
-        emitter.name,
-        round(serial),
-        word and word.report.status,
-        circle[:2] if circle else card.place,
-        word and word.report.text,
-        card.heard.seconds,
-        card.heard.is_sure,
-        card.fix_age_s,
-        None,
-        tuple(bearing[1:4] for bearing in emitter.evidence.bearings),
-        card.is_chosen,
-        is_history,
-        bool(circle),
-        not emitter.is_bursts,
-        bool(word) and not is_history,
-        takes_bearings(card),
-        emitter.key,
+        name=alert.title,
+        serial=serial_of(alert),
+        status=alert.word and alert.word.status,
+        place=alert.fix and alert.fix.place,
+        text=text and text.value,
+        heard_s=card.heard.seconds,
+        is_age_sure=card.heard.is_sure,
+        fix_age_s=card.fix_age_s,
+        text_age_s=text_age.seconds if text_age and text_age.is_sure else None,
+        bearings=tuple((*record.own.place, record.event.true_deg) for record in card.bearings),
+        is_chosen=card.is_chosen,
+        is_history=is_history,
+        is_coarse=bool(card.coarse),
+        is_homing=card.is_homing and not card.other_channel_hz,
+        is_lasting=bool(alert.word or card.bearings) and card.heard.seconds < 10 * 3600,
+        takes_bearings=card.takes_bearings,
+        key=alert.key,
     )
+
+
+def all_seen(cards, history):
+    return [seen(card, False) for card in cards] + [seen(card, True) for card in history]
 
 
 def ring_of(fields):
@@ -133,35 +146,25 @@ def ring_of(fields):
 
 
 class Rig:
+    """As `listen --log --on-alert --web` puts it together."""
+
     def __init__(self, log, clock, run_hook, *, can_tune, looks):
         radio = SimpleNamespace(name="radio", frequency_hz=HOMING_HZ, total=None, started_utc_s=None, rate_hz=1)
-        self.frequency_hz = self._wanted_hz = HOMING_HZ
-        self.fixes, self.crashes, self._silenced = [], [], set()
-        self._station = station = Station(radio, clock)
-        self._screen = screen = station.screen
-        station.tell = lambda text: self.crashes.append(text) if "goes on" in text and "GPS" not in text else None
-        gps = SimpleNamespace(poll=self._poll, close=list, fault=None, reader=NmeaReader())
-        if can_tune:
-            screen.look = Look(screen, self.tune, looks)
-            station.inputs.append(screen.look)
-        station.outputs.append(hook := on_alert.OnAlert(screen, "true", "degrees"))
-        hook._run = run_hook
-        station.outputs.append(writer.Log(screen, log, "radio"))
-        station.inputs.append(OwnGps(screen, gps))
-        if os.path.isfile(log):
-            station.inputs.append(one := restore.Restore(station, log))
-            station.outputs.append(one)
-        station.poll()
-
-    def _poll(self):
-        fixes, self.fixes = self.fixes, []
-        return fixes
+        radio.centre_hz = self.frequency_hz = self._wanted_hz = HOMING_HZ
+        self.fixes, self._run_hook = [], run_hook
+        self._station = one = station.Station(radio, clock)
+        self._screen, one.tell = one.screen, lambda text: None
+        self._look = Look(one.screen, self._tune, looks) if can_tune else None
+        one.inputs += [self._look] if can_tune else []
+        one.outputs.append(OnAlert(one.screen, "the hook", self._start_hook, "degrees", is_watch=can_tune))
+        open_log(log, radio, one, self._look)
+        one.inputs.append(
+            OwnGps(one.screen, SimpleNamespace(poll=self._poll, close=list, fault=None, reader=NmeaReader()))
+        )
+        one.poll()
 
     def advance(self, seconds, events):
         self._station.advance(Block(np.zeros(seconds), self._screen.clock()), events)
-
-    def tune(self, frequency_hz):
-        self._wanted_hz = frequency_hz
 
     def follow_tuning(self):
         if has_changed := self._wanted_hz != self.frequency_hz:
@@ -169,70 +172,103 @@ class Rig:
             self._station.begin_run(self.frequency_hz)
         return has_changed
 
-    def look(self):
-        try:
-            self._screen.toggle_look()
-        except ValueError:
-            return False
-        return True
-
     def is_looking(self):
-        return bool(self._screen.look) and self._screen.look.left_s is not None
+        return bool(self._look) and self._look.left_s is not None
 
     def own(self):
         return self._screen.own
 
     def cards(self):
-        return [seen(card, bool(part)) for part, cards in enumerate(self._screen.cards()) for card in cards]
+        return all_seen(*self._screen.cards())
+
+    def page(self):
+        return json.loads(encode(state.state(self._screen, [], "", self._look)))
 
     def calls(self):
+        """A distress or a sweep has reached the searcher only as an alarm."""
         calls = []
-        for card in self._screen.cards()[0]:
-            name = self._screen.alert_name(card)
-            one = seen(card, False)
-            if name and name not in self._silenced:
-                items = {"sweep", "alert", "position", "cancel"} if card.said else {"sweep"}
-                calls.append(Call(one.name, one.serial if card.said else None, items))
+        for news in self._screen.news(Listener.ALARM):
+            alert, words = news.card.alert, {"good position": "position", "position": "any position"}
+            items = {words.get(item, str(item)) for item in news.items} | (
+                {"sweep"} if "alert" in news.items else set()
+            )
+            if not state.call(news)["is_alarm"] and not (alert.word and alert.word.status == "test"):
+                items -= {"alert", "sweep"}
+            calls.append(Call(alert.title, serial_of(alert) if alert.word else None, items))
         return calls
 
     def silence(self):
-        self._silenced |= set(map(self._screen.alert_name, self._screen.cards()[0]))
+        page.silence(self._screen, [call["name"] for call in self.page()["news"]])
+
+    def tune(self, frequency_hz):
+        self._look.stay_on(frequency_hz)
+
+    def look(self):
+        return _is_taken(toggle, self._look)
 
     def pick(self, card):
-        self._screen.chosen = card.key
+        self._screen.pick(card.key)
 
     def take_bearing(self, card, true_deg):
-        try:
-            self._screen.take_bearing(card.key, true_deg)
-        except ValueError:
-            return False
-        return True
+        return _is_taken(self._screen.enter_bearing, card.key, f"tap {true_deg}", true_deg)
 
     def undo_bearing(self, card):
-        self.take_bearing(card, None)
+        self._screen.enter_bearing(card.key, f"tap {card.bearings[-1][2]}", None)
 
     def close(self):
         self._station.close()
 
-    die = close
+    def die(self):
+        """Only what has been handed to the log by now is in it."""
+        self._station.poll()
+        for output in self._station.outputs:
+            if isinstance(output, writer.Log):
+                output.close()
+
+    def _poll(self):
+        fixes, self.fixes = self.fixes, []
+        return fixes
+
+    def _tune(self, frequency_hz):
+        self._wanted_hz = frequency_hz
+
+    def _start_hook(self, data):
+        if not self._run_hook(data):
+            raise OSError("it ended with status 7")
+        return lambda: True
+
+
+def _is_taken(command, *arguments):
+    try:
+        command(*arguments)
+    except ValueError:
+        return False
+    return True
 
 
 class Debriefing:
-    def __init__(self, logs):
-        self._debrief = Debrief(logs, read_logs(logs, lambda flaw: None))
-        self._replay = replay.Replay(self._debrief)
+    """As `replay` and `export` put it together."""
 
-    def cards(self, utc_s):
-        t = self._replay._length_s if utc_s is None else utc_s - self._debrief.start_s
-        return [
-            seen(card, card.is_history) for one in self._debrief.emitters for card in self._replay._cards(one, t, 0)
-        ]
+    def __init__(self, logs):
+        records = list(read_logs(logs, lambda flaw: None))
+        self._debrief = debrief.Debrief(logs, records)
+        self._replay = Replay(self._debrief, records)
+
+    def cards(self, utc_s=None, team=None):
+        timeline = self._replay.timeline
+        t = timeline["length_s"] if utc_s is None else utc_s - timeline["start_utc_s"]
+        self._replay.answer({"t": str(t)})
+        return all_seen(*arranged(self._replay.cards(t, team)[0]))
 
     def exports(self):
+        """The map's points of our own beacons, and the table's positions."""
         features = json.loads("".join(geojson(self._debrief, "degrees")))["features"]
-        fields = [one["properties"] for one in features if one["properties"].get("persons")]
         points = [
-            Seen(one["name"], one["persons"], one["status"], (one["lat"], one["lon"]), one["text"]) for one in fields
+            Seen(one["name"], one["persons"], one["status"], (one["lat"], one["lon"]), one["text"])
+            for one in (feature["properties"] for feature in features)
+            if one.get("persons")
         ]
-        rows = [row.split(",") for row in table(self._debrief, "degrees")]
-        return points, {(float(row[4]), float(row[5])) for row in rows if row[2] == "message" and row[4]}
+        rows = csv.DictReader(table(self._debrief, "degrees"))
+        return points, {
+            (float(row["lat"]), float(row["lon"])) for row in rows if row["what"] == "message" and row["lat"]
+        }

@@ -21,9 +21,6 @@ from receiver.lab.real_hunts import WHOLE, RealHunt
 from receiver.lab.search import NoSamples
 from receiver.live.locator import Locator
 from receiver.live.station import Station
-from receiver.outputs import Output
-from receiver.search.records import Estimated
-from receiver.search.search import Change, Noted
 
 _SEARCH_S, _LIVE_S, _TRANSMITTERS = 12 * 3600, 60, 4
 _FAR_M = (700, 4200)
@@ -118,28 +115,22 @@ def _live_cost() -> str:
     entries = Hunt(1, seconds=_SEARCH_S + _LIVE_S).entries(1.6)[1:]
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak of making that
     before_mb, began_s = _megabytes("VmRSS"), None
-    station, counter = Station(NoSamples()), _Counter()
+    station, estimates = Station(NoSamples()), set[object]()
     station.inputs.append(Locator(station.screen))
-    station.outputs.append(counter)
     for entry in entries:
-        station.screen.own, t = (entry["own_lat"], entry["own_lon"]), entry["t"]
+        station.screen.searcher.stand((entry["own_lat"], entry["own_lon"]))
+        t = entry["t"]
         for track in range(1, 1 + _TRANSMITTERS):
             figures = {"offset_hz": entry["offset_hz"] + 2000 * track, "level_db": entry["level_db"]}
             station.publish([Signal(t=t, track=track, cn0_dbhz=40, kind="sweep", **figures)])
         for _ in range(16 if t >= _SEARCH_S else 0):
             began_s = began_s or (time.process_time(), time.monotonic())
             station.poll()
+            estimates.update(card.estimate for card in station.screen.cards()[0] if card.estimate)
             time.sleep(0.1)
     assert began_s is not None
     share = (time.process_time() - began_s[0]) / (time.monotonic() - began_s[1])
-    return f"{share:.1%} of a core, {_megabytes('VmHWM') - before_mb:+.0f} MB, {counter.estimates} estimates a minute"
-
-
-class _Counter(Output):
-    estimates = 0
-
-    def change(self, change: Change) -> None:
-        self.estimates += isinstance(change, Noted) and isinstance(change.record.event, Estimated)
+    return f"{share:.1%} of a core, {_megabytes('VmHWM') - before_mb:+.0f} MB, {len(estimates)} estimates a minute"
 
 
 def _megabytes(name: str) -> float:

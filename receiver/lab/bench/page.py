@@ -93,7 +93,7 @@ def _load_times_s() -> list[float]:
 def _search(station: Station) -> None:
     """A car that never stops, a boat whose every frame has a new position, and two conventional beacons."""
     for t in range(_SEARCH_S):
-        station.screen.own = moved(49, 8, 3000 * np.sin(t / 310), 3000 * np.sin(t / 430))
+        station.screen.searcher.stand(moved(49, 8, 3000 * np.sin(t / 310), 3000 * np.sin(t / 430)))
         lat, lon = moved(49, 8, 2000 * np.sin(t / 900), t / 10)
         level_db = 9 * np.sin(t / 99) - 80
         events: list[Signal | Message] = [

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from hw.gps.coordinates import EARTH_RADIUS_M, distance_m
 
 MAX_PLACES = MAX_SHIFTS = 256
-MAX_BEARINGS = 64  # then the oldest goes
+MAX_BEARINGS = 64  # the newest count
 LEAST_APART_S, OLDEST_FIX_S = 0.95, 2.5  # for a reading to count
 PLACE_M = 15  # readings this near to each other are one place
 NEW_SESSION_S = 1800  # after such a silence, the antenna may be another
@@ -88,7 +89,6 @@ class Evidence:
 
     def __init__(self, frequency_hz: float | None) -> None:
         self.changes = 0
-        self.bearings: deque[LineOfBearing] = deque(maxlen=MAX_BEARINGS)
         self._frequency_hz = frequency_hz
         self._places, self._shifts = np.zeros(0, PLACE), np.zeros(0, SHIFT)
         self._window: deque[tuple[Reading, np.ndarray]] = deque(maxlen=2 * _HALF)
@@ -124,45 +124,9 @@ class Evidence:
         elif len(self._window) <= _HALF:
             self._add_place(*self._window[-1])
 
-    def add_bearing(
-        self, at_s: float, lat: float, lon: float, true_deg: float | None, spread_deg: float | None = None
-    ) -> None:
-        """None takes the last one back."""
-        if true_deg is not None:
-            self.bearings.append(LineOfBearing(at_s, lat, lon, true_deg, spread_deg))
-        elif self.bearings:
-            self.bearings.pop()
-        self.changes += 1
-
-    def between(self, start_s: float, end_s: float) -> "Evidence":
-        """A copy that has only what was gathered in that time."""
-        part, kept = Evidence(self._frequency_hz), self.observations().between(start_s, end_s)
-        part._places, part._shifts, part._sessions = kept.places, kept.shifts, self._sessions
-        part.bearings.extend(bearing for bearing in self.bearings if start_s <= bearing.at_s < end_s)
-        part.changes = len(part._places) + len(part.bearings)
-        part.restart(self._frequency_hz)
-        return part
-
-    def follow_with(self, later: "Evidence") -> None:
-        """Takes in what was gathered of the same transmitter before it was known again."""
-        self.restart(later._frequency_hz)
-        later_rows = later.observations()
-        later_rows.places["session"] += self._sessions
-        later_rows.shifts["session"] += self._sessions
-        self._session = self._sessions + later._session
-        self._shift_session = self._sessions + later._shift_session
-        self._window, self._steps_db2 = later._window, later._steps_db2
-        self._sessions += later._sessions
-        self._places = np.append(self._places, later_rows.places)
-        while len(self._places) > MAX_PLACES:
-            self._places = _thin_places(self._places)
-        self._shifts = np.append(self._shifts, later_rows.shifts)[-MAX_SHIFTS:]
-        self.bearings += later.bearings
-        self.changes += later.changes
-
-    def observations(self) -> Observations:
-        bearings = np.zeros(len(self.bearings), BEARING)
-        for row, (at_s, lat, lon, true_deg, spread_deg) in enumerate(self.bearings):
+    def observations(self, taken: Sequence[LineOfBearing] = ()) -> Observations:
+        bearings = np.zeros(min(len(taken), MAX_BEARINGS), BEARING)
+        for row, (at_s, lat, lon, true_deg, spread_deg) in enumerate(taken[-MAX_BEARINGS:]):
             east, north, up = axes(lat, lon)
             direction = math.sin(math.radians(true_deg)) * east + math.cos(math.radians(true_deg)) * north
             bearings[row] = (

@@ -29,16 +29,18 @@ export function showCards(state, lateS, isStale, choose) {
   $("#place").hidden = !top?.place && !top?.estimate;
   showPlace($("#own"), !isStale && state.own, "You: ");
   const rows = others.map((contact) => otherRow(contact, lateS, isStale));
-  showButtons($("#others"), top?.is_chosen ? [...rows, [null, "Back to the most urgent", "", ""]] : rows, choose);
+  const back = top?.is_viewed ? "Back" : top?.is_chosen && "Back to the most urgent";
+  showButtons($("#others"), back ? [...rows, [null, back, "", ""]] : rows, choose);
   if (others.length) $("#list-tab").dataset.count = others.length;
   else delete $("#list-tab").dataset.count;
   $("#list-tab").dataset.rank = others.some((contact) => contact.rank === 0) ? 0 : "";
-  showButtons($("#history"), state.history.map(({ number, title, heard }) => [number, title, heard, ""]), choose);
+  showButtons($("#history"), state.history.map((one) => [one.number, title(one), one.heard, ""]), choose);
 }
 
 /** The card may have no room for all of the text. */
-function details({ text, people, estimate, details, reception }, isStale) {
-  return [text && `“${text}”`, estimate?.doubt, [...people, ...details].join(" · "), !isStale && reception.join(" · ")];
+function details({ text, text_heard: heard, people, estimate, details, reception }, isStale) {
+  const quoted = text && `“${text}”${heard ? ` (${heard})` : ""}`;
+  return [quoted, estimate?.doubt, [...people, ...details].join(" · "), !isStale && reception.join(" · ")];
 }
 
 /** It points at the estimate's middle if there is one, or else at the position. `headingDeg` is where the searcher faces, or null. */
@@ -81,6 +83,7 @@ function showCard(contact, lateS, isStale) {
   setText($("#people"), contact.people.join(" · "));
   $("#text").hidden = !contact.text;
   setText($("#text bdi"), `“${contact.text}”`);
+  setText($("#text small"), contact.text_heard && `(${contact.text_heard})`);
   setText($("#heard"), heard(contact, lateS));
   $("#heard").classList.toggle("old", contact.heard_s + lateS > SILENT_S || !contact.is_age_sure);
   const age = contact.place &&

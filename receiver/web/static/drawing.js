@@ -10,7 +10,16 @@ const RINGS = 5, DIAGONALS = [[1, 1], [-1, 1], [1, -1], [-1, -1]];
 const length = (metres) => metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
 const width = (shade) => 3 + 1.4 * shade; // the line widens as its colour warms
 const shades = () => colour("strengths").split(" ");
-export const teamColour = (number) => colour("teams").split(" ").at((number - 1) % 6);
+let teamNames = [];
+export const nameTeams = (names) => teamNames = names.map((name) => name.toLowerCase().split(/[^a-z]+/));
+
+/** A team that is called after a colour has that one. The others share out the rest. */
+export function teamColour(number) {
+  const palette = colour("teams").match(/\w+ #\w+/g).map((pair) => pair.split(" "));
+  const own = teamNames.map((words) => palette.find(([name]) => words.includes(name)));
+  const spare = palette.filter((pair) => !own.includes(pair)), before = own.slice(0, number - 1).filter((one) => !one);
+  return (own[number - 1] ?? spare[before.length % spare.length] ?? palette[0])[1];
+}
 
 function stepM(view) {
   const least = LEAST_GRID_PX * view.metresPerPixel, decade = 10 ** Math.floor(Math.log10(least));

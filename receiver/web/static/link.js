@@ -79,6 +79,8 @@ export class Link {
 
 export const token = () => new URLSearchParams(location.hash.slice(1)).get("token");
 
+export const newKey = () => crypto.getRandomValues(new Uint32Array(2)).join("-");
+
 /** If not, it says why. */
 export function mayCommand() {
   if (!token()) toast("You may only look. To do this, open the address that the receiver printed, with its token.");

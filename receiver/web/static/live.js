@@ -1,7 +1,7 @@
 // The live page: it joins the link to the cards, the meter, the map, the waterfall and the speaker.
 
-import { $, element, offerNight, pressed, setText, span, toast } from "./dom.js";
-import { command, Link, now, STALE_S, token } from "./link.js";
+import { $, element, offerNight, pressed, setText, span, stored } from "./dom.js";
+import { command, Link, now, post, STALE_S, token } from "./link.js";
 import { showArrow, showCards, title } from "./cards.js";
 import { showLastMinute, showMeter } from "./meter.js";
 import { showMap } from "./map.js";
@@ -16,15 +16,17 @@ import { isLocked, lockedWords, playAlarm, playChannel, playChime, playTone, unl
 
 const REFRESH_MS = 250, ARROW_MS = 50;
 const UNFED_S = 2.5, UNFED_ALARM_S = 10; // without samples
-const RADIO_LOST = { alarm: "radio", word: "NO SAMPLES", name: "from the radio" };
-const LINK_LOST = { alarm: "link", word: "NO LINK", name: "to the receiver" };
+const RADIO_LOST = { name: "radio", text: "NO SAMPLES from the radio", is_alarm: true };
+const LINK_LOST = { name: "link", text: "NO LINK to the receiver", is_alarm: true };
+const KEPT_NAMES = 200;
 const UNLINKED_ALARM_S = 5; // time enough to reconnect, for a phone that has just woken
 
 let state = null, pastName = null, wantsTone = false, wantsSound = false;
 let meter = { level_db: null, peak_db: null, sentS: -Infinity };
 let unlinkedS = null; // when the link was first seen to be lost
-let viewed = null; // the card that this page shows, where it may not choose for all
-const silenced = new Set();
+let viewed = null; // the card that this page is only reading
+// The receiver logs what is silenced. This page keeps it too, since it may have no token or no link.
+const silenced = new Set(stored("silenced")?.split("\n")), chimed = new Set();
 
 const link = new Link({
   hello() {
@@ -35,7 +37,7 @@ const link = new Link({
     if (state && newest.frequency_hz !== state.frequency_hz) clearWaterfall();
     state = newest;
     if (state.past !== pastName) catchUp(pastName = state.past, refresh);
-    if (state.unfed_s < UNFED_S) silenced.delete(RADIO_LOST.alarm);
+    if (state.unfed_s < UNFED_S) rearm(RADIO_LOST);
     followPhone(state);
     showPictures();
     refresh();
@@ -43,7 +45,7 @@ const link = new Link({
   meter(newest, sentS) {
     meter = { ...newest, sentS };
     showLevel();
-    playTone(wantsTone && !viewedContact() && !isMeterLate() && meter.pitch_hz);
+    playTone(wantsTone && !meteredContact() && !isMeterLate() && meter.pitch_hz);
   },
   track: addTrack,
   trails: addTrails,
@@ -51,22 +53,27 @@ const link = new Link({
 });
 
 const isMeterLate = () => link.isStale || now() - meter.sentS > STALE_S;
-const viewedContact = () => state?.contacts.slice(1).find((contact) => contact.number === viewed);
+const numbered = (contacts, number) => contacts.find((contact) => contact.number === number);
+const viewedContact = () => state && numbered([...state.contacts.slice(1), ...state.history], viewed);
+
+/** Unless the card that is being read has a level of its own, the meter and the tone go on as they were. */
+const meteredContact = () => viewedContact()?.can_be_picked ? viewedContact() : null;
 
 /** The meter, the tone and a turn follow the receiver's choice. Another card has only its level. */
 function showLevel() {
-  const homedOn = !viewedContact() && state?.contacts.slice(1).find((contact) => contact.number === state.homed_on);
-  showMeter(viewedContact() ?? meter, isMeterLate(), homedOn ? title(homedOn) : null);
+  const homedOn = state && !meteredContact() && numbered(contacts().slice(1), state.homed_on);
+  showMeter(meteredContact() ?? meter, isMeterLate(), homedOn ? title(homedOn) : null);
 }
 
 function contacts() {
   const first = viewedContact();
-  return first ? [{ ...first, is_chosen: true }, ...state.contacts.filter((one) => one !== first)] : state.contacts;
+  return first ? [{ ...first, is_viewed: true }, ...state.contacts.filter((one) => one !== first)] : state.contacts;
 }
 
 function choose(number) {
-  if (token() || state.history.some((one) => one.number === number)) command("choose", { number });
-  else viewed = number;
+  const isPick = number === null ? !viewedContact() : numbered(state.contacts, number)?.can_be_picked;
+  viewed = isPick && token() ? null : number;
+  if (isPick && (token() || number === null)) command("choose", { number });
   showPanel(null);
 }
 
@@ -77,19 +84,35 @@ function showLook({ look }, isStale) {
   setText($("#look"), leftS === null ? "Look at 406 MHz" : `On 406 MHz for ${leftS} s. Tap to return`);
 }
 
-function chime() {
-  for (const contact of state.contacts.filter(({ chime }) => chime && !silenced.has(chime))) {
-    if (!playChime()) return;
-    silenced.add(contact.chime);
-    toast(`${title(contact)} is on the air.`);
-  }
-}
-
-function alarming() {
+/** The alarms that have not been silenced, or else the news that has not been seen. */
+function calls(areAlarms) {
   const lost = state.unfed_s > UNFED_ALARM_S && !state.is_replay ? [RADIO_LOST] : [];
   if (unlinkedS !== null && now() - unlinkedS > UNLINKED_ALARM_S) lost.push(LINK_LOST);
-  return [...state.contacts, ...lost].filter((contact) => contact.alarm && !silenced.has(contact.alarm));
+  return [...state.news, ...lost].filter((call) => call.is_alarm === areAlarms && !silenced.has(call.name));
 }
+
+function showNews() {
+  const [alarms, news] = [calls(true), calls(false)];
+  const words = (some) => some.slice(-3).reverse().map(({ text }) => text).join(", ");
+  $("#alarm").hidden = !alarms.length;
+  $("#news").hidden = !news.length;
+  setText($("#alarm"), `${words(alarms)}\nTap to silence`);
+  setText($("#news"), `${words(news)}. Tap to close`);
+  if (alarms.length) playAlarm();
+  if (news.some(({ name }) => !chimed.has(name)) && playChime()) news.forEach(({ name }) => chimed.add(name));
+}
+
+function silence(some) {
+  some.forEach(({ name }) => silenced.add(name));
+  keepSilenced();
+  if (token()) post("silence", { names: some.slice(-50).map(({ name }) => name) }).catch(() => {});
+}
+
+function rearm({ name }) {
+  if (silenced.delete(name)) keepSilenced();
+}
+
+const keepSilenced = () => stored("silenced", [...silenced].slice(-KEPT_NAMES).join("\n"));
 
 function linkWords(isStale, lateS) {
   if (isStale) return `NO LINK for ${span(lateS)}: all this is old`;
@@ -99,7 +122,7 @@ function linkWords(isStale, lateS) {
 }
 
 function showPictures() {
-  showLastMinute(viewedContact() ? [] : state?.levels ?? []);
+  showLastMinute(meteredContact() ? [] : state?.levels ?? []);
   showWaterfall(state?.contacts ?? []);
 }
 
@@ -109,7 +132,7 @@ function refresh() {
   const { isStale } = link, lateS = now() - link.newestS;
   document.body.classList.toggle("stale", isStale);
   unlinkedS = isStale ? unlinkedS ?? now() : null;
-  if (!isStale) silenced.delete(LINK_LOST.alarm);
+  if (!isStale) rearm(LINK_LOST);
   $("#unlock").hidden = !isLocked();
   setText($("#unlock"), lockedWords());
   playChannel(wantsSound && !isStale, link);
@@ -133,11 +156,7 @@ function refresh() {
   showTurn(state);
   const teams = [{ own: state.own, track: past.track, headingDeg: trueHeading() }];
   showMap({ contacts: shown.contacts, trails: past.trails, teams }, lateS, isStale, choose);
-  chime();
-  const alarms = alarming();
-  $("#alarm").hidden = !alarms.length;
-  setText($("#alarm"), `${alarms.slice(0, 3).map(title).join(", ")}\nTap to silence`);
-  if (alarms.length) playAlarm();
+  showNews();
 }
 
 function onTap(selector, act) {
@@ -148,7 +167,8 @@ function onTap(selector, act) {
   };
 }
 
-onTap("#alarm", () => alarming().forEach((contact) => silenced.add(contact.alarm)));
+onTap("#alarm", () => silence(calls(true)));
+onTap("#news", () => silence(calls(false)));
 onTap("#tone", () => wantsTone = pressed($("#tone")));
 onTap("#sound", () => wantsSound = pressed($("#sound")));
 onTap("#look", () => command("look"));

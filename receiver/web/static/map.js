@@ -36,7 +36,7 @@ export function point(lat, lon, more) {
 const pointOf = (place) => place && point(place.lat, place.lon);
 
 /**
- * `scene` has the `contacts`, the `trails` by their names, and `teams`, each with its `track` and its `own` place.
+ * `scene` has the `contacts`, the `trails` by their numbers, and `teams`, each with its `track` and its `own` place.
  * The map keeps the points of `scene.frame` in view, or else the first team and the transmitter on top.
  */
 export function showMap(scene, lateS, isStale, choose) {
@@ -146,9 +146,12 @@ function draw() {
   for (const [lat, lon, bearing, spread] of top?.bearings ?? []) {
     drawing.drawBearing(view, point(lat, lon), bearing, spread ?? 0, 5000 / metresPerPixel);
   }
-  const numberAt = (at) => top?.numbers.find((number) => number in at.levels);
-  for (const { track, number } of teams) drawing.drawTrack(view, track, (at) => at.levels[numberAt(at)], number);
-  for (const contact of contacts) drawing.drawTrail(view, trails.get(contact.trail) ?? []);
+  const numbers = new Set(top?.numbers.map(String));
+  const levelAt = ({ levels }) => levels[Object.keys(levels).find((number) => numbers.has(number))];
+  for (const { track, number } of teams) drawing.drawTrack(view, track, levelAt, number);
+  for (const trail of contacts.flatMap((contact) => contact.trails)) {
+    drawing.drawTrail(view, trail.flatMap((number) => trails.get(number) ?? []));
+  }
   for (const { estimate, name } of contacts) {
     if (estimate) drawing.drawEstimate(view, pointOf(estimate), estimate, name);
   }

@@ -15,12 +15,13 @@ function extend(points, added) {
 }
 
 function extendTrail(added) {
-  if (!past.trails.has(added.line)) past.trails.set(added.line, []);
-  extend(past.trails.get(added.line), added);
+  if (!past.trails.has(added.trail)) past.trails.set(added.trail, []);
+  extend(past.trails.get(added.trail), added);
 }
 
 export const addTrack = (rows) => rows.forEach((row) => extend(past.track, pointOf(row)));
-export const addTrails = (rows) => rows.forEach((row) => extendTrail(pointOf(row)));
+export const addTrails = (rows) =>
+  rows.forEach(([number, trail, lat, lon]) => extendTrail(point(lat, lon, { number, trail, line: 0 })));
 
 /** Call it whenever the link is new, or the receiver's name for its past. `done` is called once all is here. */
 export async function catchUp(newest, done) {

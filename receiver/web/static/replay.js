@@ -4,10 +4,11 @@ import { $, element, offerNight, pressed, setText, span, toast } from "./dom.js"
 import { showCards } from "./cards.js";
 import { point, showMap } from "./map.js";
 import { showPanel } from "./panels.js";
-import { teamColour } from "./drawing.js";
+import { nameTeams, teamColour } from "./drawing.js";
 
 const PLAY_S = 60, STEP_MS = 100; // the whole search plays in a minute
 const OLD_S = 60;
+const REST_MS = 300; // after the slider has rested for so long, the estimates are asked for
 const SIGNS = { "first heard": "○", "first decoded": "◆" };
 
 const timeline = await (await fetch("timeline")).json();
@@ -20,7 +21,7 @@ const teams = timeline.teams.map(({ name, track }, at) => ({
 const trails = new Map();
 for (const [t, trail, lat, lon] of timeline.trails) {
   if (!trails.has(trail)) trails.set(trail, []);
-  trails.get(trail).push(point(lat, lon, { t, line: trail }));
+  trails.get(trail).push(point(lat, lon, { t, line: 0 }));
 }
 const all = [teams.map(({ track }) => track), [...trails.values()]].flat(2);
 const frame = [
@@ -28,7 +29,7 @@ const frame = [
   ...[...trails.values()].flatMap((trail) => trail.slice(-1)),
   ...timeline.estimates.map(([lat, lon]) => point(lat, lon)),
 ];
-let chosen = null, playedS = 0, isAsking = false;
+let chosen = null, playedS = 0, isAsking = false, restTimer;
 
 function clock(t, withDate = timeline.length_s > 12 * 3600) {
   const text = new Date(1000 * ((timeline.start_utc_s ?? 0) + t)).toISOString();
@@ -38,8 +39,8 @@ function clock(t, withDate = timeline.length_s > 12 * 3600) {
 
 const until = (rows, t) => rows.filter((row) => row.t <= t);
 
-function teamAt({ name, number, track }, t) {
-  const past = until(track, t), own = past.at(-1), agoS = t - timeline.line_ends[own?.line], isOld = agoS > OLD_S;
+function teamAt({ name, number, track }, t, placedS) {
+  const past = until(track, t), own = past.at(-1), agoS = placedS[number - 1], isOld = agoS > OLD_S;
   return { name: isOld ? `${name}, ${span(agoS)} ago` : name, number, track: past, own, isOld };
 }
 
@@ -62,23 +63,31 @@ async function show() {
     toast("There is no link: is 'sar-receiver replay' still running?");
   }
   isAsking = false;
+  clearTimeout(restTimer);
+  restTimer = setTimeout(showEstimates, REST_MS);
 }
 
-const query = () => `cards?t=${slider.value}&chosen=${chosen ?? 0}`;
+async function showEstimates() {
+  const asked = query(), answer = await fetch(`${asked}&estimates=1`).then((one) => one.json(), () => null);
+  if (answer && asked === query()) draw(answer, Number(slider.value));
+}
+
+const query = () => `cards?t=${slider.value}&chosen=${chosen ?? 0}&team=${$("#team").value}`;
 
 function draw(state, t) {
   const { contacts } = state;
   setText($("#link"), `REPLAY ${clock(t, true)}`);
   slider.setAttribute("aria-valuetext", clock(t));
   showCards(state, 0, false, choose);
-  const then = teams.map((team) => teamAt(team, t));
+  const shown = teams.filter(({ number }) => ["", String(number - 1)].includes($("#team").value));
+  const then = shown.map((team) => teamAt(team, t, state.placed_s));
   showMap(
     { contacts, teams: then, trails: new Map([...trails].map(([name, trail]) => [name, until(trail, t)])), frame },
     0,
     false,
     choose,
   );
-  $("#teams").replaceChildren(...teams.map(legendRow));
+  $("#teams").replaceChildren(...shown.map(legendRow));
   timeline.marks.forEach((mark, at) => $("#marks").children[at].classList.toggle("later", mark.t > t));
 }
 
@@ -94,16 +103,25 @@ function go(t) {
 }
 
 for (const mark of timeline.marks) {
-  const button = element("button", `${SIGNS[mark.what]} ${clock(mark.t)} ${mark.name} ${mark.what} by ${mark.team}`);
+  const words = `${SIGNS[mark.what]} ${clock(mark.t)} ${mark.name} ${mark.what} by ${teams[mark.team].name}`;
+  const button = element("button", words);
   const tick = element("span", SIGNS[mark.what]);
   button.onclick = () => {
     showPanel(null);
+    pressed($("#play"), false);
+    if ($("#team").value) $("#team").value = mark.team;
+    chosen = mark.number;
     go(mark.t);
   };
   tick.style.left = `${100 * mark.t / timeline.length_s}%`;
   $("#marks").append(element("li", button));
   $("#ticks").append(tick);
 }
+nameTeams(teams.map(({ name }) => name));
+$("#team").append(...teams.map(({ name }, at) => new Option(`Only what ${name} knew`, at)));
+$("#team").hidden = teams.length < 2;
+$("#team").onchange = show;
+$("#notices").append(...timeline.notes.map((note) => element("li", note)));
 document.body.className = "replay";
 if (timeline.start_utc_s !== null) setText($("#brief"), `(${timeline.clock})`);
 setText($("#nothing"), "Nothing heard yet.");

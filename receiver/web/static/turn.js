@@ -8,16 +8,16 @@ import { isInUse, isReadyToTurn, trueHeading, usePhone } from "./phone.js";
 import { playChime } from "./speaker.js";
 
 const SPAN_DB = 20, JOINED_DEG = 35;
-let words, number = null;
+let words, key;
 
-export function showTurn({ turn, homed_on: homedOn }) {
+export function showTurn({ turn }) {
   if (turn?.words !== words) {
     if (turn && isInUse()) playChime(); // the searcher's eyes may be on the ground
     if (turn || openPanel() === "turn") showPanel(turn ? "turn" : null);
     words = turn?.words;
   }
   if (!turn || openPanel() !== "turn") return;
-  if (turn.step === "turning") number = homedOn;
+  key = turn.key;
   $("#turn").className = turn.step;
   setText($("#turn-words"), turn.words);
   setText($("#turn-end"), turn.step === "turning" ? "Stop" : "Map");
@@ -61,7 +61,7 @@ async function begin() {
 }
 
 $("#take-turn").onclick = $("#turn-again").onclick = begin;
-$("#turn-undo").onclick = async () => await command("bearing", { number, text: "undo" }) && $("#turn-end").click();
+$("#turn-undo").onclick = async () => await command("bearing", { key, text: "undo" }) && $("#turn-end").click();
 $("#turn-end").onclick = () => {
   showPanel(null);
   if (isInUse()) command("turn", { ends: true });

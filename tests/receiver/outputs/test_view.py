@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from outputs_kit import HOSTILE, Stage, message, signal
+from receiver.search.team import MAX_EMITTERS
 
 from beacon.air.report import Status
 from hw.gps.coordinates import parse_position
 from receiver.events import Sweep
 from receiver.outputs import wording
 from receiver.outputs.layout import cards, columns
-from receiver.search.team import MAX_EMITTERS
 
 
 def screen(stage, width=80, height=22, notation="degrees"):

@@ -15,6 +15,7 @@ from fastkml.validator import validate
 from hypothesis import given
 from hypothesis import strategies as st
 from outputs_kit import Live, Terminal, message, signal
+from receiver.search.emitter import Area
 from takproto.functions import xml2message
 
 from beacon.air.report import Status
@@ -32,7 +33,6 @@ from receiver.outputs.cot import Cot
 from receiver.outputs.layout import cards
 from receiver.outputs.lines import Lines
 from receiver.search.bearings import parse_bearing, parse_variation
-from receiver.search.emitter import Area
 from receiver.search.records import Bearing, OwnFix, Record
 from receiver.web.state import contact
 

@@ -1,0 +1,68 @@
+"""News: what the cards say, less what has been told. The hook, the alarm and the look at 406 MHz all go by it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from receiver.search.alert import LASTING_S, OVER_S, Alert
+from receiver.search.card import Card
+from receiver.search.contact import Contact
+from receiver.search.records import Item, Listener, Record, Told
+from receiver.search.search import RENEW_S, Search
+from receiver.search.time import Stamp, span
+
+
+class News(NamedTuple):
+    card: Card
+    items: frozenset[Item]
+
+    def told(self, listener: Listener, now: Stamp) -> Record:
+        """What to log once the listener has it."""
+        return Record(now, Told(listener, self.items), contact=self.card.alert.leading.key)
+
+
+def news_of(cards: Iterable[Card], told: Sequence[Record], listener: Listener, now: Stamp) -> list[News]:
+    """The oldest first. A recording's alerts are no news to a live search, nor the other way round."""
+    news = []
+    for card in sorted(cards, key=lambda card: card.alert.key):
+        alert = card.alert
+        is_of_this_search = card.heard.seconds <= OVER_S and alert.last.last.is_recording == now.is_recording
+        items = alert.items and alert.items - alert.old_items - _items(_told_of(alert, told, listener))
+        if items and is_of_this_search:
+            news.append(News(card, items))
+    return news
+
+
+def reminders(search: Search, now: Stamp) -> Iterator[Record]:
+    """A restart reads only a log's last hours. So what still holds is recorded again, before it falls out of them."""
+
+    def is_due(record: Record, then: Stamp) -> bool:
+        return span(record.stamp, then, search.dates).seconds > RENEW_S
+
+    if search.tuned and is_due(search.tuned, now):
+        yield search.tuned._replace(stamp=now)
+    if (picked := search.picked_alert()) and search.picked and is_due(search.picked, picked.last.last):
+        yield search.picked._replace(stamp=now, contact=picked.last.key)
+    for alert in (alert for alert in search.alerts() if alert.items):
+        for listener in Listener:
+            told, certain = _told_of(alert, search.told, listener), _last_certain(alert)
+            if told and certain and is_due(told[-1], certain.last):
+                yield Record(now, Told(listener, _items(told)), contact=certain.key)
+
+
+def _told_of(alert: Alert, told: Sequence[Record], listener: Listener) -> list[Record]:
+    about = (record for record in told if record.contact in alert.keys)
+    return [record for record in about if isinstance(record.event, Told) and record.event.listener is listener]
+
+
+def _items(told: Iterable[Record]) -> frozenset[Item]:
+    return frozenset(item for record in told if isinstance(record.event, Told) for item in record.event.items)
+
+
+def _last_certain(alert: Alert) -> Contact | None:
+    """A contact that has not said for how long it has been active may yet prove to be a new activation."""
+    certain = (
+        contact
+        for contact in reversed(alert.contacts)
+        if "active_s" in contact.facts or contact.kind == "burst" or (not alert.word and contact.on_air_s >= LASTING_S)
+    )
+    return next(certain, None)
