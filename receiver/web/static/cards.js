@@ -83,7 +83,7 @@ function showCard(contact, lateS, isStale) {
   setText($("#people"), contact.people.join(" · "));
   $("#text").hidden = !contact.text;
   setText($("#text bdi"), `“${contact.text}”`);
-  setText($("#text small"), contact.text_heard && `(${contact.text_heard})`);
+  setText($("#text small"), contact.text_heard && `${contact.text_heard}: `); // first, since a long text is cut off
   setText($("#heard"), heard(contact, lateS));
   $("#heard").classList.toggle("old", contact.heard_s + lateS > SILENT_S || !contact.is_age_sure);
   const age = contact.place &&

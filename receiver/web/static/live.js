@@ -35,6 +35,7 @@ const link = new Link({
   },
   state(newest) {
     if (state && newest.frequency_hz !== state.frequency_hz) clearWaterfall();
+    if (newest.news.some(isNewAlarm)) viewed = null; // the card that is being read would hide it
     state = newest;
     if (state.past !== pastName) catchUp(pastName = state.past, refresh);
     if (state.unfed_s < UNFED_S) rearm(RADIO_LOST);
@@ -53,6 +54,7 @@ const link = new Link({
 });
 
 const isMeterLate = () => link.isStale || now() - meter.sentS > STALE_S;
+const isNewAlarm = (call) => call.is_alarm && !state?.news.some(({ name }) => name === call.name);
 const numbered = (contacts, number) => contacts.find((contact) => contact.number === number);
 const viewedContact = () => state && numbered([...state.contacts.slice(1), ...state.history], viewed);
 

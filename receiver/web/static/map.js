@@ -10,6 +10,7 @@ import * as drawing from "./drawing.js";
 const { L } = globalThis;
 const WORLD_PX = 256, EQUATOR_M = 40075017; // at zoom 0
 const COURSE_M = 8; // the course is taken over at least so much of the track
+const BEARING_M = 5000; // at the least
 const FIT_ZOOM = 18, MARGIN_PX = 40, SYMBOL_PX = 12;
 
 const map = L.map("map", {
@@ -74,7 +75,11 @@ function showMarkers(contacts, lateS, choose) {
 /** The part of the map that nothing covers, in pixels. */
 function viewBounds(margin = 0) {
   const { left, top, right, bottom, height } = $("#view").getBoundingClientRect(), inY = Math.min(margin, height / 4);
-  return L.bounds([left + margin, top + inY], [right - 1.6 * margin, bottom - 0.7 * inY]);
+  const belowTeams = margin && $("#teams").getBoundingClientRect().bottom + SYMBOL_PX;
+  return L.bounds([left + margin, Math.max(top + inY, Math.min(belowTeams, top + height / 2))], [
+    right - 1.6 * margin,
+    bottom - 0.7 * inY,
+  ]);
 }
 
 /** Keeps the searcher and the transmitter on top in view. It moves only when it must, since a restless map is no use. */
@@ -144,7 +149,9 @@ function draw() {
   drawing.drawGrid(view, anchor);
   if (own ?? goal) drawing.drawRings(view, own ?? goal);
   for (const [lat, lon, bearing, spread] of top?.bearings ?? []) {
-    drawing.drawBearing(view, point(lat, lon), bearing, spread ?? 0, 5000 / metresPerPixel);
+    const from = point(lat, lon), aim = pointOf(top.estimate) ?? goal;
+    const lengthM = Math.max(BEARING_M, aim ? 1.5 * map.distance(from, aim) : 0); // so that they are seen to cross
+    drawing.drawBearing(view, from, bearing, spread ?? 0, lengthM / metresPerPixel);
   }
   const numbers = new Set(top?.numbers.map(String));
   const levelAt = ({ levels }) => levels[Object.keys(levels).find((number) => numbers.has(number))];

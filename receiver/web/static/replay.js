@@ -3,7 +3,7 @@
 import { $, element, offerNight, pressed, setText, span, toast } from "./dom.js";
 import { showCards } from "./cards.js";
 import { point, showMap } from "./map.js";
-import { showPanel } from "./panels.js";
+import { openPanel, showPanel } from "./panels.js";
 import { nameTeams, teamColour } from "./drawing.js";
 
 const PLAY_S = 60, STEP_MS = 100; // the whole search plays in a minute
@@ -68,18 +68,19 @@ async function show() {
 }
 
 async function showEstimates() {
-  const asked = query(), answer = await fetch(`${asked}&estimates=1`).then((one) => one.json(), () => null);
+  const asked = query(), answer = await fetch(`${asked}&estimates=1`).then((one) => one.json()).catch(() => null);
   if (answer && asked === query()) draw(answer, Number(slider.value));
 }
 
 const query = () => `cards?t=${slider.value}&chosen=${chosen ?? 0}&team=${$("#team").value}`;
 
 function draw(state, t) {
-  const { contacts } = state;
+  const read = state.history.filter((contact) => contact.is_chosen), contacts = [...read, ...state.contacts];
   setText($("#link"), `REPLAY ${clock(t, true)}`);
   slider.setAttribute("aria-valuetext", clock(t));
-  showCards(state, 0, false, choose);
+  showCards({ ...state, contacts }, 0, false, choose);
   const shown = teams.filter(({ number }) => ["", String(number - 1)].includes($("#team").value));
+  $("#teams").replaceChildren(...shown.map(legendRow)); // first, since the map keeps clear of it
   const then = shown.map((team) => teamAt(team, t, state.placed_s));
   showMap(
     { contacts, teams: then, trails: new Map([...trails].map(([name, trail]) => [name, until(trail, t)])), frame },
@@ -87,7 +88,6 @@ function draw(state, t) {
     false,
     choose,
   );
-  $("#teams").replaceChildren(...shown.map(legendRow));
   timeline.marks.forEach((mark, at) => $("#marks").children[at].classList.toggle("later", mark.t > t));
 }
 
@@ -121,7 +121,11 @@ nameTeams(teams.map(({ name }) => name));
 $("#team").append(...teams.map(({ name }, at) => new Option(`Only what ${name} knew`, at)));
 $("#team").hidden = teams.length < 2;
 $("#team").onchange = show;
-$("#notices").append(...timeline.notes.map((note) => element("li", note)));
+$("#notes-panel ul").append(...timeline.notes.map((note) => element("li", note)));
+$("#notes").hidden = !timeline.notes.length;
+setText($("#notes span"), timeline.notes[0]);
+setText($("#notes small"), timeline.notes.length > 1 ? `Read all ${timeline.notes.length}` : "Read");
+$("#notes").onclick = () => showPanel(openPanel() === "notes-panel" ? null : "notes-panel");
 document.body.className = "replay";
 if (timeline.start_utc_s !== null) setText($("#brief"), `(${timeline.clock})`);
 setText($("#nothing"), "Nothing heard yet.");

@@ -61,7 +61,12 @@ async function begin() {
 }
 
 $("#take-turn").onclick = $("#turn-again").onclick = begin;
-$("#turn-undo").onclick = async () => await command("bearing", { key, text: "undo" }) && $("#turn-end").click();
+$("#turn-undo").onclick = async () => {
+  if (!await command("bearing", { key, text: "undo" })) return;
+  showPanel(null);
+  toast("The bearing is taken back.");
+  command("turn", { ends: true }); // or other pages, and this one after a reload, would go on showing it
+};
 $("#turn-end").onclick = () => {
   showPanel(null);
   if (isInUse()) command("turn", { ends: true });
