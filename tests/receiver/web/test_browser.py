@@ -9,32 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from outputs_kit import HOSTILE, Live, message, signal
-from page_kit import Host, chromium, expect, mbtiles, phone, picture
+from outputs_kit import HOSTILE, message, signal
+from page_kit import COUNT_SOUNDS, Host, chromium, expect, mbtiles, phone, picture, until
 from PIL import Image
 
 from beacon.air.report import Status
 from hw.host.errors import printable
 from receiver.events import Instant
-from receiver.lab.hunts import Hunt
 
 HERE = (49.0, 8.4)
-COUNT_SOUNDS = """
-window.started = { square: 0, triangle: 0, buffer: 0 }; window.pitches = [];
-window.contexts = []; window.sirens = []; window.pieces = [];
-window.AudioContext = class extends AudioContext { constructor(given) { super(given); contexts.push(this); } };
-for (const kind of [AudioScheduledSourceNode, AudioBufferSourceNode]) {
-  const start = kind.prototype.start;
-  kind.prototype.start = function (...given) {
-    started[this.type ?? "buffer"]++;
-    if (this.type === "square") sirens.push(this.context);
-    if (this.buffer) pieces.push(given[0] * this.context.sampleRate);
-    start.apply(this, given);
-  };
-}
-const set = AudioParam.prototype.setTargetAtTime;
-AudioParam.prototype.setTargetAtTime = function (value, ...to) { pitches.push(value); set.call(this, value, ...to); };
-"""
 
 
 @pytest.fixture(scope="module")
@@ -53,15 +36,6 @@ def host():
 def tab(host, browser):
     with phone(browser) as tab:
         yield tab
-
-
-def until(tab, script, step=lambda: None):
-    for _ in range(300):
-        if tab.evaluate(script):
-            return
-        step()
-        tab.wait_for_timeout(100)
-    pytest.fail(script)
 
 
 def forgive_the_lost_link(tab):
@@ -105,7 +79,7 @@ def test_a_test_beacon_raises_no_alarm_but_a_lasting_sweep_does(host, tab):
     tab.goto(host.url)
     expect(tab.locator("#others")).to_contain_text("TEST N123AB")
     assert tab.locator("#alarm").is_hidden()
-    host.play(signal(9, track=2, kind="sweep"))
+    host.play(*(signal(t, track=2, kind="sweep") for t in range(1, 10)))
     expect(tab.locator("#alarm")).to_have_text("SWEEP #2\nTap to silence")
 
 
@@ -210,24 +184,24 @@ def test_a_tap_chooses_for_all_only_with_the_token_but_anyone_may_look_and_copy(
     tab.goto(host.url.partition("#")[0])
     tab.tap("#unlock")
 
-    def there_and_back(chosen):
+    def there_and_back(chosen, back):
         tab.tap("#list-tab")
         tab.tap("#others button")
         expect(tab.locator("#title")).to_have_text("SWEEP #2")
-        assert host.screen.chosen == chosen
+        assert host.picked() == chosen
         tab.tap("#list-tab")
-        tab.get_by_text("Back to the most urgent").tap()
+        tab.get_by_role("button", name=back, exact=True).tap()
         expect(tab.locator("#title")).to_have_text("DISTRESS N123AB")
 
-    there_and_back(None)
+    there_and_back(None, "Back")
     tab.tap("#use-phone")
     expect(tab.locator("#toast")).to_contain_text("token")
     tab.tap("#details-tab")
     tab.context.grant_permissions(["clipboard-read"])
     tab.tap("#position")
-    assert tab.evaluate("navigator.clipboard.readText()") == "49.01194, 8.41167" and host.screen.chosen is None
+    assert tab.evaluate("navigator.clipboard.readText()") == "49.01194, 8.41167" and host.picked() is None
     tab.goto(host.url)
-    there_and_back(2)
+    there_and_back("SWEEP #2", "Back to the most urgent")
 
 
 def test_a_test_beacon_that_starts_gives_one_chime(host, tab):
@@ -235,7 +209,7 @@ def test_a_test_beacon_that_starts_gives_one_chime(host, tab):
     tab.goto(host.url)
     tab.tap("#unlock")
     host.play(message(status=Status.TEST))
-    expect(tab.locator("#toast")).to_have_text("TEST N123AB is on the air.")
+    expect(tab.locator("#news")).to_have_text("TEST N123AB is on the air. Tap to close")
     host.play(message(3, status=Status.TEST, persons=5))
     expect(tab.locator("#people")).to_contain_text("5 persons")
     assert tab.evaluate("[started.triangle, started.square]") == [1, 0]
@@ -301,7 +275,7 @@ def test_a_radio_that_gives_no_samples_is_told_but_the_track_goes_on(host, tab):
     host.play(signal(), own=HERE)
     tab.goto(host.url)
     expect(tab.locator("#link")).to_contain_text("LIVE")
-    host.block = []
+    host.is_fed = False
     expect(tab.locator("#link")).to_contain_text("NO SAMPLES")
     assert "dB-Hz" not in tab.text_content("#details")
     host.play(own=(49.001, 8.4))
@@ -321,13 +295,9 @@ def test_a_history_that_is_slow_holds_nothing_up_and_loses_no_step(host, tab):
 
 
 def test_an_estimate_looks_like_no_position_and_bearings_can_be_entered(tab):
-    live = Live()
-    live.drive(Hunt(0).entries(1.6)[1:])
-    live.settle()
     with Host() as host:
-        host.play(signal(kind="sweep"), own=live.screen.own)
-        emitter = host.screen.on_track(1)
-        emitter.estimate, host.screen.advice = live.card().emitter.estimate, live.screen.advice
+        host.play(signal(kind="sweep"))
+        host.hunt()
         tab.goto(host.url)
         expect(tab.locator("#card")).to_contain_text(re.compile(r"ESTIMATE, radius \d+ m.*to learn most", re.S))
         assert tab.locator("#way").is_hidden() and tab.locator(".marker").count() == 0
@@ -337,9 +307,7 @@ def test_an_estimate_looks_like_no_position_and_bearings_can_be_entered(tab):
         tab.fill("[name=degrees]", "212")
         tab.get_by_text("Add bearing").tap()
         expect(tab.locator("[name=undo]")).to_be_enabled()
-        assert [bearing.true_deg for bearing in emitter.evidence.bearings] == [
-            pytest.approx(215.7, abs=0.6)
-        ]  # the model's
+        assert host.bearings() == [pytest.approx(215.7, abs=0.6)]  # the model's
         tab.tap("[name=undo]")
         expect(tab.locator("[name=undo]")).to_be_disabled()
         tab.fill("[name=degrees]", "212")
@@ -349,7 +317,7 @@ def test_an_estimate_looks_like_no_position_and_bearings_can_be_entered(tab):
         tab.fill("[name=variation]", "3e")
         tab.get_by_text("Add bearing").tap()
         expect(tab.locator("[name=undo]")).to_be_enabled()
-        assert [bearing.true_deg for bearing in emitter.evidence.bearings] == [215]
+        assert host.bearings() == [215]
         tab.reload()
         expect(tab.locator("[name=variation]")).to_have_value("3e")
     tab.errors[:] = [error for error in tab.errors if "400" not in error]

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from listen_kit import Listening
 from outputs_kit import Stage, message, signal
-from page_kit import Host, frames
+from page_kit import NO_SAMPLES, Host, frames
 from rtl_kit import RtlTcp
 
 from beacon.air.report import Report
@@ -22,11 +22,11 @@ from hw.live.rtl_tcp import RATE_HZ
 from receiver.cli import main
 from receiver.events import Instant
 from receiver.log.reader import read_logs
-from receiver.log.writer import Log
 from receiver.outputs import layout
 from receiver.outputs.sound import Tone
-from receiver.screen.screen import OwnSource
+from receiver.screen.searcher import OwnSource
 from receiver.search.search import Search
+from receiver.search.time import dated
 from receiver.web import state
 from receiver.web.controls import SHUT_DOWN_VARIABLE, typed_hz
 
@@ -42,7 +42,7 @@ def folded(log):
     search = Search()
     for record in read_logs([str(log)], pytest.fail):
         search.take(record)
-    return search.team(0).emitters
+    return search
 
 
 @pytest.mark.parametrize(
@@ -92,17 +92,18 @@ def test_a_change_of_channel_from_the_page_to_the_log_the_recording_and_a_restar
     ]
     captures = [capture["core:frequency"] for capture in json.loads(kept.read_text())["captures"]]
     assert [hz for hz, before in zip(captures, [0, *captures], strict=False) if hz != before] == [HZ, 122_100_000, HZ]
-    assert [(one.name, len(one.alerts)) for one in folded(log) if one.kind != "carrier"] == [("N123AB", 1)]
+    assert [alert.title for alert in folded(log).alerts() if alert.kind != "carrier"] == ["N123AB"]
 
 
 def test_nothing_of_the_old_channel_is_taken_for_the_new():
     stage = Stage(signal(100, kind="sweep", level_db=-20))
     screen = stage.screen
-    screen.set_own(OwnSource.GPS, (49.0, 8.0), None, 99)
-    screen.chosen = stage.card().emitter.key
+    screen.searcher.move(OwnSource.GPS, (49.0, 8.0), None, 99)
+    screen.pick(stage.card().alert.key)
     screen.begin_turn()
     stage.begin_run(243e6)
-    assert (screen.turn, screen.chosen, screen.homed_on(), screen.own_fix(0).age_s) == (None, None, None, 1)
+    assert (screen.turn, screen.homed_on(), screen.own_fix(0).age_s) == (None, None, 1)
+    assert not any(card.is_chosen for card in stage.cards())
     assert state.meter(screen) | {"now_s": 0} == {
         "now_s": 0,
         "level_db": None,
@@ -111,7 +112,7 @@ def test_nothing_of_the_old_channel_is_taken_for_the_new():
     }
     stage.clock.now_s = 2
     stage.play(signal(2, kind="sweep", level_db=-90))  # on the same track, and with the same offset
-    shown = state.state(screen, [], 0, "")
+    shown = state.state(screen, [], "")
     assert titles(shown) == ["SWEEP #2", "SWEEP #1 (121.775 MHz)"]
     assert [(one["level_db"], one["heard_s"]) for one in shown["contacts"]] == [(-90, 0), (None, 2)]
     assert state.meter(screen)["peak_db"] == -90
@@ -120,9 +121,10 @@ def test_nothing_of_the_old_channel_is_taken_for_the_new():
 
 def test_a_change_of_channel_does_not_silence_an_alarm():
     stage = Stage(message())
-    alarm = state.state(stage.screen, [], 0, "")["contacts"][0]["alarm"]
+    (alarm,) = state.state(stage.screen, [], "")["news"]
     stage.begin_run(243e6)
-    assert alarm and state.state(stage.screen, [], 0, "")["contacts"][0]["alarm"] == alarm
+    (after,) = state.state(stage.screen, [], "")["news"]
+    assert alarm["is_alarm"] and after["is_alarm"] and after["name"] == alarm["name"]
 
 
 def test_the_waterfall_and_the_tone_begin_anew(tmp_path):
@@ -141,25 +143,25 @@ def test_the_waterfall_and_the_tone_begin_anew(tmp_path):
     with closing(stage.add(Tone(stage.screen, str(tmp_path / "tone")))) as tone:
         for _ in range(2):
             stage.time.t = 1
-            tone.tick(None)
+            tone.tick(NO_SAMPLES)
             stage.begin_run(243e6)
     assert (tmp_path / "tone").stat().st_size == 2 * 8000 * 2
 
 
 def test_a_clock_that_is_set_on_another_channel_begins_no_new_alert(tmp_path):
     stage = Stage()
-    with closing(stage.add(Log(stage.screen, str(log := tmp_path / "log"), "usb:"))) as output:
+    with closing(stage.log(log := tmp_path / "log")) as output:
         stage.play(message())
         stage.begin_run(243e6)
         stage.clock.now_s = 60
         stage.clock.learn_from_phone(true_s := max(stage.time.utc_s(), WRITTEN_S) + 5 * 86400, 60)
         stage.poll()
-        output.tick(None)
+        output.tick(NO_SAMPLES)
         stage.begin_run(HZ)
         stage.play(message())
-    (emitter,) = folded(log)
-    assert len(stage.card().emitter.alerts) == len(emitter.alerts) == 1
-    assert emitter.first.utc_s == pytest.approx(true_s - 60, abs=0.01)
+    (alert,) = (search := folded(log)).alerts()
+    assert len(stage.screen.search.alerts()) == 1
+    assert dated(alert.contacts[0].first, search.dates).utc_s == pytest.approx(true_s - 60, abs=0.01)
 
 
 def test_a_file_cannot_be_tuned():
@@ -172,7 +174,7 @@ def test_a_file_cannot_be_tuned():
 def test_the_page_comes_up_without_a_radio_and_all_else_works_until_it_is_there(tmp_path):
     needs("libiio")
     stage = Stage(frequency_hz=121.5e6)
-    with closing(stage.add(Log(stage.screen, str(log := tmp_path / "log"), "usb:"))):
+    with closing(stage.log(log := tmp_path / "log")):
         stage.play(message())
     with Emulator() as radio, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(name := f"\0sar-test-{radio.uri}")

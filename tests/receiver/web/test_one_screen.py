@@ -5,13 +5,12 @@ import socket
 
 import pytest
 from listen_kit import Listening
-from outputs_kit import Live, message, signal
+from outputs_kit import message, signal
 from page_kit import Host, chromium, expect, phone
 
 from beacon.air.report import Status
 from hw.emulator import Emulator
 from hw.gps.coordinates import moved
-from receiver.lab.hunts import Hunt
 
 HERE = (49.0, 8.4)
 SIZES = pytest.mark.parametrize("size", [(360, 640), (640, 360)], ids=["upright", "sideways"])
@@ -73,11 +72,8 @@ def test_all_is_in_view_at_the_first_load(opened, size):
 @SIZES
 def test_each_panel_is_one_tap_away_and_leaves_the_card_and_the_meter_in_view(opened, size):
     host, tab = opened
-    live = Live()
-    live.drive(Hunt(0).entries(1.6)[1:])
-    live.settle()
-    host.play(signal(kind="sweep"), signal(track=2, kind="carrier", offset_hz=-900), own=live.screen.own)
-    host.screen.on_track(1).estimate, host.screen.advice = live.card().emitter.estimate, live.screen.advice
+    host.play(signal(kind="sweep"), signal(track=2, kind="carrier", offset_hz=-900))
+    host.hunt()
     tab.goto(host.url)
     tab.tap("#unlock")
     expect(tab.locator("#estimate")).to_be_visible()

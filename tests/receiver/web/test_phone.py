@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from outputs_kit import Stage
 
 from hw.host.clock import TimeSource
-from receiver.screen.screen import OwnSource
+from receiver.screen.searcher import OwnSource
 from receiver.web.phone import Phone, reading_of
 from receiver.web.variation import Variation
 
@@ -45,7 +45,7 @@ def test_it_gives_position_time_and_a_true_heading(hand):
     own = hand.screen.own_fix(0)
     assert (own.place, own.age_s) == (HERE, 0.2) and own.heading_deg == pytest.approx(1.7, abs=0.3)
     assert (hand.stage.time.utc_s(), hand.stage.time.source) == (NOW_S, TimeSource.PHONE)
-    assert [step.place for step in hand.screen.team.path.waypoints] == [HERE]
+    assert [step.place for step in hand.screen.search.path] == [HERE]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_a_reading_that_was_held_up_is_not_used(hand):
 
 
 def test_a_phone_that_sleeps_leaves_no_position_behind(hand):
-    hand.screen.own = THERE  # typed, and out of date once the phone has spoken
+    hand.screen.searcher.stand(THERE)  # typed, and out of date once the phone has spoken
     hand.send()
     hand.wait(4)
     assert hand.screen.own == HERE
@@ -81,11 +81,11 @@ def test_a_fix_that_turns_coarse_lapses(hand):
 
 
 def test_the_receivers_own_gps_comes_first(hand):
-    hand.screen.set_own(OwnSource.GPS, THERE, None, 0)
+    hand.screen.searcher.move(OwnSource.GPS, THERE, None, 0)
     hand.stage.clock.learn(NOW_S + 100, from_fix=True)
     hand.send()
     assert (hand.screen.own, hand.stage.time.source) == (THERE, TimeSource.GPS)
-    hand.screen.lose_own(OwnSource.GPS)
+    hand.screen.searcher.lose(OwnSource.GPS)
     hand.send()
     assert hand.screen.own == HERE
 
@@ -100,7 +100,7 @@ def test_a_second_phone_counts_only_once_it_takes_over(hand):
 
 
 def test_a_typed_variation_comes_before_the_model(hand):
-    hand.screen.typed_variation_deg = -10
+    hand.screen.searcher.learn_variation(-10, is_typed=True)
     hand.send(headings=[[0, 100]])
     assert hand.screen.own_fix(0).heading_deg == 90
 

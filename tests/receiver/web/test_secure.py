@@ -15,7 +15,7 @@ from cryptography import x509
 from device_kit import needs, wait_for
 from listen_kit import Listening
 from outputs_kit import Stage
-from page_kit import frames
+from page_kit import NO_SAMPLES, frames
 
 from hw.host.clock import WRITTEN_S
 from hw.host.errors import InputError
@@ -78,7 +78,7 @@ def test_both_ports_have_the_same_page_and_the_same_feeds(site):
         assert site.ask(path).read() == site.ask(path, link=site.link(False)).read()
     assert b'"secure_port":%d' % site.port in site.ask("/settings.js").read()
     feeds = [frames(site.ask("/events", link=site.link(is_secure))) for is_secure in (True, False)]
-    site.page.tick([0])
+    site.page.tick(NO_SAMPLES)
     secure, plain = (next(data for kind, data in feed if kind == "state") for feed in feeds)
     assert secure == plain
 

@@ -41,7 +41,7 @@ def browser():
 @pytest.fixture
 def host():
     with Host() as host:
-        host.screen.typed_variation_deg = VARIATION_DEG
+        host.screen.searcher.learn_variation(VARIATION_DEG, is_typed=True)
         host.play(signal(), message(status=Status.TEST))
         yield host
 

@@ -15,8 +15,7 @@ from beacon.air.report import Status
 from hw.host.errors import InputError
 from receiver.cli import main
 from receiver.lab.clips import RATE_HZ, clip
-from receiver.search import search
-from receiver.web import server
+from receiver.web import server, state
 from receiver.web.address import is_ours, parse_address, urls
 from receiver.web.feed import KEPT_FRAMES, Feed
 from receiver.web.past import Past
@@ -82,12 +81,13 @@ def test_no_request_names_a_file(host, path):
 
 def test_a_change_needs_the_token(host):
     host.play(message(), signal(track=2, kind="sweep"))
+    sweep = {"number": host.card(2).alert.key}
     for token in ({}, {"Authorization": "Bearer "}, {"Authorization": "Bearer é"}, {"Authorization": host.token}):
-        assert host.ask("/choose", "POST", '{"number": 2}', **token).status == 403
+        assert host.ask("/choose", "POST", json.dumps(sweep), **token).status == 403
     assert [host.post("/choose", fields).status for fields in ([], {"number": "2"})] == [400, 400]
-    assert host.screen.chosen is None
-    assert host.post("/choose", {"number": 2}).status == 204
-    assert any(state["contacts"] and state["contacts"][0]["number"] == 2 for state in states(host))
+    assert host.picked() is None
+    assert host.post("/choose", sweep).status == 204
+    assert any(state["contacts"] and state["contacts"][0]["number"] == sweep["number"] for state in states(host))
 
 
 def test_a_token_can_outlive_a_restart(monkeypatch):
@@ -141,10 +141,11 @@ def test_a_reader_that_has_stalled_is_dropped_and_the_publisher_never_waits():
 
 
 def test_a_long_track_is_thinned_but_keeps_its_ends(monkeypatch):
-    monkeypatch.setattr(search, "MAX_PATH", 10)
+    monkeypatch.setattr("receiver.web.past.MAX_PATH", 10)
     past = Past((stage := Stage()).screen)
     for step in range(100):
-        stage.time.t, stage.screen.own = 10 * step, (49 + step / 1000, 8.0)
+        stage.time.t = 10 * step
+        stage.screen.searcher.stand((49 + step / 1000, 8.0))
         stage.poll()
     rows = json.loads(past.whole({}))["track"]
     assert len(rows) <= 10 and (rows[0][2], rows[-1][2]) == (49, 49.099)
@@ -155,7 +156,9 @@ def test_a_trail_keeps_neither_a_slip_nor_an_earlier_alert(last):
     past = Past((stage := Stage()).screen)
     for t, fields in enumerate(({"lat": 49.012}, {"lat": 49.0122}, last)):
         stage.play(message(t, **fields))
-    assert [row[2] for row in json.loads(past.whole({}))["trails"]] == [last["lat"]]
+    cards = state.state(stage.screen, [], past.name)["contacts"]
+    drawn = {serial for card in cards[:1] for trail in card["trails"] for serial in trail}
+    assert [lat for _, serial, lat, _ in json.loads(past.whole({}))["trails"] if serial in drawn] == [last["lat"]]
 
 
 def test_tiles_from_a_view_in_a_file_left_in_wal_mode(tmp_path):
