@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
-from hw.gps.coordinates import moved
+from hw.gps.coordinates import distance_m, moved
 from hw.host.errors import printable
 from receiver.log.debrief import Debrief
 from receiver.outputs import wording
@@ -21,6 +21,7 @@ from receiver.search.card import Card
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _CIRCLE_POINTS = 72
+_LEAP = 3  # times the steps beside it
 
 
 class Point(NamedTuple):
@@ -151,16 +152,19 @@ def _last_position(debrief: Debrief, card: Card, notation: str) -> Iterator[_Sha
 
 
 def _trail(debrief: Debrief, alert: Alert) -> list[list[Point]]:
-    """No line leads to a position that corrects the one before it."""
+    """No line leads to a position that corrects the one before it: a leap, with only short steps on either side."""
+    fixes = [
+        (serial, word.fix, word.stamp) for serial, word in debrief.words(alert) if word.fix and not word.fix.is_coarse
+    ]
+    steps_m = [0, 0, *(distance_m(*one[1].place, *other[1].place) for one, other in pairwise(fixes)), 0]
     leaps, lines = {serial for part in alert.parts for serial in part.leaps}, list[list[Point]]([[]])
-    for serial, word in debrief.words(alert):
-        if word.fix and not word.fix.is_coarse:
-            if serial in leaps:
-                leaps.remove(serial)
-                lines.append([])
-            point = Point.at(*word.fix.place, word.fix.altitude_m, debrief.dated(word.stamp).utc_s)
-            if not lines[-1] or lines[-1][-1][:2] != point[:2]:
-                lines[-1].append(point)
+    for at, (serial, fix, stamp) in enumerate(fixes):
+        if serial in leaps and steps_m[at + 1] > _LEAP * max(steps_m[at], steps_m[at + 2]):
+            lines.append([])
+        leaps.discard(serial)
+        point = Point.at(*fix.place, fix.altitude_m, debrief.dated(stamp).utc_s)
+        if not lines[-1] or lines[-1][-1][:2] != point[:2]:
+            lines[-1].append(point)
     return [line for line in lines if len(line) > 1]
 
 

@@ -63,7 +63,7 @@ class Station:
     def publish(self, events: Iterable[Event]) -> None:
         """Events of the samples so far. A signal is held back if a step of the gain may have thrown its level."""
         for event in events:
-            self.time.t = max(self.time.t, event.t)  # a file's block can span many seconds
+            self.time.reach(event.t)
             if isinstance(event, Signal) and event.t < self._stepping_t + SIGNAL_SPAN_S:
                 continue
             if isinstance(event, Gap):
@@ -76,7 +76,7 @@ class Station:
     def monitor(self, block: Block, instants: Iterable[Instant]) -> None:
         """What a monitor has made of the next block. `advance` follows, with the same block."""
         for instant in instants:
-            self.time.t = self._date(block)
+            self.time.reach(self._date(block))
             if self.time.t < self._stepping_t + INSTANT_SPAN_S:
                 instant = replace(instant, track=None)  # its sound goes on, but its level is nobody's
             self.screen.take_instant(instant)
@@ -88,7 +88,7 @@ class Station:
         t = self._date(block)
         self._samples += len(block.samples)
         self.publish(events)
-        self.time.t = t
+        self.time.reach(t)
         self.poll()
         for output in self.outputs:
             self._try(output, output.tick, block)

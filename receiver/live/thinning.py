@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hw.gps.coordinates import distance_m
-from receiver.events import TRACK_KEPT_S, Gap, Signal
+from receiver.events import TRACK_KEPT_S, Gap, Message, Signal
 from receiver.screen.meter import AUDIBLE_S
+from receiver.search.alert import LASTING_S
 from receiver.search.contact import SIGNAL_EVERY_S, STEADY_EVERY_S, sweeps_apart
 from receiver.search.records import Record
 
@@ -13,8 +14,9 @@ MOVING_EVERY_S, MOVED_M = 1.0, 8  # in a vehicle, whose turns show in the carrie
 
 
 class _Track(NamedTuple):
-    """Since when it has been of this kind, its last signal that was taken, and its newest."""
+    """Its first signal of this kind, and when that came. Then the last record that was taken, and the newest."""
 
+    signal: Signal
     began_s: float
     taken: Record
     newest: Record
@@ -31,8 +33,9 @@ class Thinning:
     def offer(self, record: Record) -> None:
         event, now_s = record.event, record.stamp.run_s
         for number, track in list(self._tracks.items()):
-            is_carrier = isinstance(track.taken.event, Signal) and track.taken.event.kind == "carrier"
-            if isinstance(event, Gap) or now_s - track.newest.stamp.run_s > (TRACK_KEPT_S if is_carrier else AUDIBLE_S):
+            is_decoded = isinstance(event, Message) and event.track == number and track.signal.kind != "data"
+            is_gone = now_s - track.newest.stamp.run_s > (TRACK_KEPT_S if track.signal.kind == "carrier" else AUDIBLE_S)
+            if is_decoded or is_gone or isinstance(event, Gap):
                 self._end(number)
         if isinstance(event, Signal):
             self._offer_signal(record, event)
@@ -46,11 +49,10 @@ class Thinning:
 
     def _offer_signal(self, record: Record, signal: Signal) -> None:
         now_s, track = record.stamp.run_s, self._tracks.get(signal.track)
-        if track is None or not _is_alike(track.taken.event, signal):
+        if track is None or not _is_alike(track.signal, signal):
             self._end(signal.track)
-            track = _Track(now_s, record, record)
-        is_steady = signal.kind == "carrier" and now_s - track.began_s > STEADY_EVERY_S
-        is_due = now_s - track.taken.stamp.run_s >= (STEADY_EVERY_S if is_steady else SIGNAL_EVERY_S)
+            track = _Track(signal, now_s, record, record)
+        is_due = now_s - track.taken.stamp.run_s >= _every_s(signal, now_s - track.began_s)
         if is_due or track.taken is record or _has_moved(track.taken, record):
             track = track._replace(taken=record)
             self._keep(record)
@@ -59,7 +61,7 @@ class Thinning:
     def _end(self, number: int) -> None:
         """Data needs no last signal, since its messages are in the log. The searcher may have moved on meanwhile."""
         track = self._tracks.pop(number, None)
-        if track and track.newest is not track.taken and getattr(track.newest.event, "kind", None) != "data":
+        if track and track.newest is not track.taken and track.signal.kind != "data":
             self._take(track.newest._replace(own=None))
 
     def _keep(self, record: Record) -> None:
@@ -67,9 +69,14 @@ class Thinning:
         self._take(record)
 
 
-def _is_alike(last: object, signal: Signal) -> bool:
-    if not isinstance(last, Signal):
-        return False
+def _every_s(signal: Signal, age_s: float) -> float:
+    """A sweep's first seconds decide whether it is news, and a carrier that never stops must not fill the disk."""
+    if signal.kind == "sweep" and age_s < LASTING_S + 1:
+        return 0
+    return STEADY_EVERY_S if signal.kind == "carrier" and age_s > STEADY_EVERY_S else SIGNAL_EVERY_S
+
+
+def _is_alike(last: Signal, signal: Signal) -> bool:
     return (last.kind, last.id) == (signal.kind, signal.id) and sweeps_apart(last.sweep, signal.sweep) <= 1
 
 

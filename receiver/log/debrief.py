@@ -80,7 +80,7 @@ class Debrief:
     def decoded(self) -> list[Card]:
         """The oldest first."""
         cards = (card for card in self.cards if card.alert.word)
-        return sorted(cards, key=lambda card: utc_s(card.alert.contacts[0].first, self.dates))
+        return sorted(cards, key=lambda card: (utc_s(card.alert.contacts[0].first, self.dates), card.alert.key))
 
     def words(self, alert: Alert) -> list[tuple[int, Word]]:
         """What was news to its team, each with its contact's serial."""
@@ -119,7 +119,7 @@ class Debrief:
             yield f"{name} was last heard as {', and as '.join(told)}; the clocks cannot say which is newer"
         unsure = [name for name, used in zip(self.teams, self.clocks, strict=True) if used - set(PROOFS)]
         if unsure and len(self.teams) > 1:
-            yield f"the clock of {' and '.join(unsure)} is not known to be right, so the teams' times may not compare"
+            yield f"the clock of {', '.join(unsure)} is not known to be right, so the teams' times may not compare"
 
     def _search(self, stamp: Stamp) -> Search:
         return self.searches[stamp.run.team]

@@ -111,7 +111,7 @@ class _Dater:
         is_heard = isinstance(event, Signal | Message | Burst)
         went_back = t < (self._message_t if kind == "message" else self._last_t - 2 * TRACK_KEPT_S)
         if kind == "start" or (booted_s and not self._run.boot):  # a log that was shortened has lost its start
-            boot = str(entry["boot"]) if booted_s else None
+            boot = str(entry["boot"]) + "+" * self._run.team if booted_s else None  # each team's is its own
             self._start(Run(self._run.team, number(entry, "frequency_hz"), boot), entry.get("judged") is True)
         elif utc_s is None and is_heard and went_back:  # the output of --json has no start
             self._start(Run(self._run.team, self._run.frequency_hz), is_judged=False)

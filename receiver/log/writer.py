@@ -31,7 +31,7 @@ class Log(Output):
 
     def record(self, record: Record) -> None:
         """A line is dated by the last clock that the log names, also if its signal came before that."""
-        stamp, entry = record.stamp, entry_of(record, self._time.t)
+        stamp, entry = record.stamp, entry_of(record, self._time.t_of(record.stamp))
         if isinstance(record.event, Dated):
             clock = self._clock | {"clock": stamp.source, "booted_s": record.event.booted_s}
             if clock == self._clock:

@@ -12,21 +12,21 @@ MONITORED_S = 1.0  # for so long after the monitor has given a level, the receiv
 
 
 class Meter:
-    """`signal` is the newest, which came at `heard`. `levels` are pairs of `run_s` and dB.
+    """`signal` is the newest, which came at `heard` in the contact with that `serial`.
 
-    The level `is_withheld` from when the radio's gain steps, until the next comes.
+    `levels` are pairs of `run_s` and dB. The level `is_withheld` from when the radio's gain steps, until the next comes.
     """
 
     def __init__(self, signal: Signal, heard: Stamp) -> None:
-        self.signal, self.heard = signal, heard
+        self.signal, self.heard, self.serial = signal, heard, 0
         self.levels: deque[tuple[float, float]] = deque()
         self.is_withheld = False
         self._level_db = signal.level_db
         self._monitored: Stamp | None = None
         self._is_clear = False  # of the noise, as the monitor last said
 
-    def take_signal(self, signal: Signal, heard: Stamp) -> None:
-        self.signal, self.heard = signal, heard
+    def take_signal(self, signal: Signal, heard: Stamp, serial: int) -> None:
+        self.signal, self.heard, self.serial = signal, heard, serial
         if not _is_within(MONITORED_S, self._monitored, heard):
             self._note(heard.run_s, signal.level_db)
 

@@ -78,7 +78,9 @@ class Screen:
         return next((card for card in self.cards()[0] if card.is_homing), None)
 
     def meter(self, card: Card | None) -> Meter | None:
-        return self._meters.get(card.alert.transmitter) if card and card.is_homing else None
+        """Not if its last signal has since proved to be another's."""
+        meter = self._meters.get(card.alert.transmitter) if card and card.is_homing else None
+        return meter if card and meter and meter.serial in card.alert.serials else None
 
     def level_db(self, card: Card | None) -> float | None:
         meter = self.meter(card)
@@ -118,10 +120,10 @@ class Screen:
     def take_signal(self, record: Record, signal: Signal) -> None:
         """The meters get every signal, and the search only some."""
         if alert := self.alert_on(signal.track):
-            if alert.transmitter not in self._meters:
-                known = {one.transmitter for one in self.search.alerts()}
-                self._meters = {key: meter for key, meter in self._meters.items() if key in known}
-            self._meters.setdefault(alert.transmitter, Meter(signal, record.stamp)).take_signal(signal, record.stamp)
+            known = {one.transmitter for one in self.search.alerts()}
+            self._meters = {key: meter for key, meter in self._meters.items() if key in known}
+            meter = self._meters.setdefault(alert.transmitter, Meter(signal, record.stamp))
+            meter.take_signal(signal, record.stamp, alert.last.serial)
 
     def take_instant(self, instant: Instant) -> None:
         if self.turn:
@@ -178,6 +180,8 @@ class Screen:
         card, own = self.card(key), self.own_fix(self.time.t)
         if true_deg is None:
             return self._undo_bearing(card, bearing_key)
+        if bearing_key in self.search.bearings:
+            return
         if card is None or not card.is_homing or card.alert.is_spurs:
             raise ValueError("a bearing needs a homing signal: wait until one is heard")
         if not card.takes_bearings:

@@ -26,7 +26,7 @@ class Timekeeper:
     def begin_run(self, frequency_hz: float | None) -> None:
         self.run = Run(0, frequency_hz, None if self.replay else self.clock.boot)
         self.t = self._gaps_s = 0.0
-        self._began_s = self.clock.boot_s()
+        self._began_s = self._reached_s = self.clock.boot_s()
         self._mark: tuple[float, float] | None = None
 
     @property
@@ -43,6 +43,11 @@ class Timekeeper:
     def date(self, t: float, end_s: float) -> None:
         """The input's second `t` was on the air at `end_s`, as a `Block` gives it. Times up to the last gap follow."""
         self._mark, self.fed_s = (t, end_s), self.clock.boot_s()
+
+    def reach(self, t: float) -> None:
+        """The input has come so far. A file's block can span many seconds."""
+        if t > self.t:
+            self.t, self._reached_s = t, self.clock.boot_s()
 
     def skip(self, seconds: float) -> None:
         self._gaps_s += seconds
@@ -70,9 +75,13 @@ class Timekeeper:
         """Time goes on while the samples have stalled, and after a recording has ended."""
         last, now_s = self.stamp(self.t), self.clock.boot_s()
         if self.replay:
-            return last._replace(run_s=last.run_s + (self.unfed_s if self._mark else 0))
+            return last._replace(run_s=last.run_s + now_s - self._reached_s)
         stalled_s = now_s - (last.boot_s if self._mark else self._began_s + last.run_s)
         return Stamp(self.run, last.run_s + max(stalled_s, 0), self.utc_s(), self.source, now_s)
+
+    def t_of(self, stamp: Stamp) -> float:
+        """How far the input had come by then."""
+        return max(min(stamp.run_s - self._gaps_s, self.t), 0)
 
     def input_t(self, boot_s: float) -> float:
         """The second of the input that was on the air then."""

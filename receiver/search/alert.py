@@ -29,7 +29,8 @@ class Alert:
 
     `earlier` contacts are from alerts before it that may be the same one after all, so their evidence counts.
     `others` are the same alert, as other teams heard it or on 406 MHz. `leaps` are the contacts, by serial, that no
-    line should lead to on a map. `old_items` are from the contacts that are old.
+    line should lead to on a map. `old_items` are from the contacts that are old. So many of its first contacts
+    were `taken_over` from the alert before, and what was told of those may have been of that one.
     """
 
     contacts: tuple[Contact, ...]
@@ -42,6 +43,7 @@ class Alert:
     leaps: tuple[int, ...] = ()
     has_jumped: bool = False
     old_items: frozenset[Item] = frozenset()
+    taken_over: int = 0
     is_replaced: bool = False
     name: Name = Name()
 

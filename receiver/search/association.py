@@ -12,6 +12,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from beacon.air.report import Status
+from receiver.events import TRACK_KEPT_S
 from receiver.search.alert import OVER_S, SELF_TEST_S, Alert, alert_of, continued
 from receiver.search.contact import FRESH_FIX_S, Contact, Fact, Word, reach, sweeps_apart
 from receiver.search.locating.evidence import MOST_SPEED_M_S
@@ -63,10 +64,11 @@ def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
     terms = [abs(silence.seconds) / OVER_S]
     if one.stamp.run.team != later.stamp.run.team and not silence.is_sure:
         terms = [min(terms[0], 1)]
-    if not _is_one_carrier(one, later):
-        terms += [_frequency(one, later, silence), _distance(one, later, dates)]
-    if not (_is_one_carrier(one, later) and later.word):
-        terms.append(sweeps_apart(one.contact.shape, later.contact.shape))
+    shape = sweeps_apart(one.contact.shape, later.contact.shape)
+    if _is_one_carrier(one, later):  # it was followed all the time, so only a likelier one can take its place
+        terms += [min(_distance(one, later, dates), 1), 0 if later.word else shape]
+    else:
+        terms += [_distance(one, later, dates), _frequency(one, later, silence), shape]
     return sum(terms) if max(terms) <= 1 else math.inf
 
 
@@ -133,7 +135,9 @@ def _parted(alert: Alert, contact: Contact, dates: Dates) -> list[Alert]:
         new.insert(0, old.pop())
     if new[1:]:
         alert = alert_of(old, dates, alert.transmitter, alert.earlier)
-    return [replace(alert, is_replaced=True), alert_of(new, dates, alert.transmitter)]
+    fresh = alert_of(new, dates, alert.transmitter)
+    old_items = fresh.old_items if contact.is_old else frozenset()
+    return [replace(alert, is_replaced=True), replace(fresh, taken_over=len(new) - 1, old_items=old_items)]
 
 
 def _are_of_one_kind(one: Glimpse, later: Glimpse) -> bool:
@@ -182,15 +186,22 @@ def _frequency(one: Glimpse, later: Glimpse, silence: Span) -> float:
 
 
 def _distance(one: Glimpse, later: Glimpse, dates: Dates) -> float:
-    """A 406 MHz beacon's ID is its own. An aircraft is known by its ID and its crystal."""
+    """A 406 MHz beacon's ID is its own. An aircraft is known by its ID and its crystal.
+
+    Neither that nor an old fix excuses a leap to a new track, while the last one would still have been followed.
+    """
     if not (one.fix and later.fix) or one.contact.kind == "burst":
         return 0
-    ages_s = [math.inf if fix.value.age_s is None else fix.value.age_s - FRESH_FIX_S for fix in (one.fix, later.fix)]
     since, off_hz = span(one.fix.heard, later.fix.heard, dates), _off_hz(one, later)
-    was_off = not since.is_sure and one.stamp.run.team == later.stamp.run.team
-    seconds = abs(since.seconds) + max(*ages_s, SPELL_S if was_off else 0)
-    may_fly = one.contact.id and off_hz is not None and off_hz < SAME_CRYSTAL_HZ
-    return reach(one.fix.value, later.fix.value, seconds, MOST_SPEED_M_S if may_fly else one.contact.speed_m_s)
+    seconds, speed_m_s = abs(since.seconds), one.contact.speed_m_s
+    if _is_one_track(one, later) or one.stamp.run is not later.stamp.run or seconds > TRACK_KEPT_S:
+        ages_s = (math.inf if fix.age_s is None else fix.age_s for fix in (one.fix.value, later.fix.value))
+        seconds += max(FRESH_FIX_S, *ages_s) - FRESH_FIX_S
+        if one.contact.id and off_hz is not None and off_hz < SAME_CRYSTAL_HZ:
+            speed_m_s = MOST_SPEED_M_S
+    if not since.is_sure and one.stamp.run.team == later.stamp.run.team:
+        seconds += SPELL_S
+    return reach(one.fix.value, later.fix.value, seconds, speed_m_s)
 
 
 def _is_too_young(alert: Alert, contact: Contact, dates: Dates) -> bool:

@@ -140,21 +140,21 @@ def is_cut_by_signal(contact: Contact, signal: Signal) -> bool:
     """
     if signal.id and contact.id:
         return signal.id != contact.id
-    if signal.kind != "sweep" or (contact.closing is None and signal.offset_hz is not None):
-        return False
-    is_cancelled = contact.closing is not None and contact.closing.status is Status.CANCELLED
-    return is_cancelled or sweeps_apart(contact.shape, signal.sweep) > 1
+    if contact.closing and signal.kind == "sweep":
+        return contact.closing.status is Status.CANCELLED or sweeps_apart(OUR_SWEEP, signal.sweep) > 1
+    shape = OUR_SWEEP if signal.kind == "data" else signal.sweep
+    return signal.offset_hz is None and sweeps_apart(contact.shape, shape) > 1
 
 
 def is_cut_by_word(contact: Contact, word: Word) -> bool:
     """Wherever another transmitter or another activation may have begun. `association` says whether it has."""
-    last, fix, active = contact.closing, contact.facts.get("fix"), contact.facts.get("active_s")
+    last, fix, active_s = contact.closing, contact.facts.get("fix"), word.report.active_s
     if last is None:
         is_other_sweep = contact.offset_hz is None and sweeps_apart(contact.shape, OUR_SWEEP) > 1
         return is_other_sweep or contact.id not in (None, word.id)
     if (word.id, word.status, word.is_routine) != (last.id, last.status, last.is_routine):
         return True
-    if active and word.report.active_s is not None and word.report.active_s < active.value:
+    if last.report.active_s is not None and (active_s is None or active_s < last.report.active_s):
         return True
     if fix and word.fix:
         return reach(fix.value, word.fix, word.stamp.run_s - fix.heard.run_s, contact.speed_m_s) > 1

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import count
 
@@ -10,7 +10,7 @@ from receiver.search.alert import OVER_S, Alert, Name
 from receiver.search.contact import Contact
 from receiver.search.time import Dates, span
 
-_Chain = list[Alert]  # of one transmitter
+_Contacts = dict[int, list[Contact]]  # by transmitter
 
 
 def with_name(contact: Contact, name: str | None) -> Contact:
@@ -24,50 +24,41 @@ def with_name(contact: Contact, name: str | None) -> Contact:
 
 def named(alerts: Iterable[Alert], dates: Dates) -> list[Alert]:
     """One team's, in the order in which they were first heard."""
-    chains = defaultdict[int, _Chain](list)
-    for alert in sorted(alerts, key=lambda alert: alert.key):
-        chains[alert.transmitter].append(alert)
-    numbers = _shared_out(list(chains.values()), lambda contact: contact.number, dates)
-    namesakes, twins = defaultdict[str | None, list[_Chain]](list), dict[int, int]()
-    for chain in chains.values():
-        if chain[-1].is_named and chain[-1].kind != "burst":
-            namesakes[chain[-1].id].append(chain)
-    for rivals in namesakes.values():
-        twins |= _shared_out(rivals, _twin, dates)
-    renamed = (_renamed(one, Name(numbers[key], twins.get(key, 1))) for key, chain in chains.items() for one in chain)
-    return sorted(renamed, key=lambda alert: alert.key)
-
-
-def _renamed(alert: Alert, name: Name) -> Alert:
-    return replace(alert, name=name if alert.is_named else Name(name.number))
+    alerts = sorted(alerts, key=lambda alert: alert.key)
+    everyone: _Contacts = defaultdict(list)
+    namesakes = defaultdict[str | None, _Contacts](lambda: defaultdict(list))
+    for alert in alerts:
+        everyone[alert.transmitter] += alert.contacts
+        if alert.is_named and alert.kind != "burst":
+            namesakes[alert.id][alert.transmitter] += [one for one in alert.contacts if one.closing or one.id]
+    numbers = _shared_out(everyone, lambda contact: contact.number, dates)
+    twins = {key: twin for rivals in namesakes.values() for key, twin in _shared_out(rivals, _twin, dates).items()}
+    return [
+        replace(one, name=Name(numbers[one.transmitter], twins.get(one.transmitter, 1) if one.is_named else 1))
+        for one in alerts
+    ]
 
 
 def _twin(contact: Contact) -> int | None:
-    if not contact.call:
-        return None
-    found = re.search(r"/(\d{1,6})$", contact.call)
-    return int(found[1]) if found else 1
+    found = re.search(r"/(\d{1,6})$", contact.call or "")
+    return int(found[1]) if found else 1 if contact.call else None
 
 
-def _shared_out(chains: Sequence[_Chain], logged: Callable[[Contact], int | None], dates: Dates) -> dict[int, int]:
+def _shared_out(heard: _Contacts, logged: Callable[[Contact], int | None], dates: Dates) -> dict[int, int]:
     """By transmitter: the first number in its log that no other had at the time, or else the lowest that is free."""
-    given, holders = dict[int, int](), defaultdict[int, list[_Chain]](list)
-
-    def give(chain: _Chain, wanted: Iterable[int | None]) -> None:
-        for number in filter(None, wanted):
-            if not any(_are_near(holder, chain, dates) for holder in holders[number]):
-                given[chain[0].transmitter] = number
-                return holders[number].append(chain)
-
-    for chain in chains:
-        give(chain, (logged(contact) for alert in chain for contact in alert.contacts))
-    for chain in chains:
-        if chain[0].transmitter not in given:
-            give(chain, count(1))
+    given, holders = dict[int, int](), defaultdict[int, list[list[Contact]]](list)
+    for is_logged in (True, False):
+        for transmitter, contacts in heard.items():
+            wanted = filter(None, map(logged, contacts) if is_logged else count(1))
+            free = (one for one in wanted if not any(_are_near(other, contacts, dates) for other in holders[one]))
+            if transmitter not in given and (number := next(free, None)):
+                given[transmitter] = number
+                holders[number].append(contacts)
     return given
 
 
-def _are_near(one: _Chain, other: _Chain, dates: Dates) -> bool:
+def _are_near(one: list[Contact], other: list[Contact], dates: Dates) -> bool:
     """Whether they can have been on one screen."""
-    earlier, later = (one, other) if one[0].key < other[0].key else (other, one)
-    return span(earlier[-1].last.last, later[0].contacts[0].first, dates).seconds <= OVER_S
+    earlier, later = (one, other) if one[0].serial < other[0].serial else (other, one)
+    ahead, back = span(earlier[-1].last, later[0].first, dates), span(later[-1].last, earlier[0].first, dates)
+    return (back if back.is_sure and not ahead.is_sure else ahead).seconds <= OVER_S

@@ -50,7 +50,8 @@ def reminders(search: Search, now: Stamp) -> Iterator[Record]:
 
 
 def _told_of(alert: Alert, told: Sequence[Record], listener: Listener) -> list[Record]:
-    about = (record for record in told if record.contact in alert.keys)
+    doubted = {contact.key for contact in alert.contacts[: alert.taken_over]}
+    about = (record for record in told if record.contact in alert.keys and record.contact not in doubted)
     return [record for record in about if isinstance(record.event, Told) and record.event.listener is listener]
 
 

@@ -70,7 +70,7 @@ class Search:
         elif isinstance(event, Picked):
             self.picked = record
         elif isinstance(event, Tuned):
-            self.tuned = record
+            self.tuned = record if event.frequency_hz != event.instead_of_hz else None
         elif isinstance(event, Dated) and stamp.run.boot and stamp.source:
             known = {**self.dates.get(stamp.run.boot, {}), stamp.source: event.booted_s}
             self.dates = {**self.dates, stamp.run.boot: known}

@@ -63,5 +63,5 @@ def trail_rows(serial: int, words: Sequence[Word], most: int = MAX_TRAIL, start:
 
 
 def _thinned(rows: list[Any], most: int) -> list[Any]:
-    """The last one stays."""
-    return rows[:: -(len(rows) // (most + 1) + 1)][::-1]
+    """Both ends stay."""
+    return rows if len(rows) <= most else [rows[at * (len(rows) - 1) // (most - 1)] for at in range(most)]

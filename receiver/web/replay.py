@@ -91,7 +91,9 @@ class Replay:
             "estimates": [card.estimate.circle[:2] for card in debrief.cards if card.estimate and card.estimate.circle],
             "marks": [
                 {"t": self._t(stamp), "team": stamp.run.team, "what": what, "name": name, "number": serial}
-                for stamp, what, name, serial in debrief.marks()[:MAX_MARKS]
+                for stamp, what, name, serial in sorted(debrief.marks(), key=lambda mark: self._t(mark.stamp))[
+                    :MAX_MARKS
+                ]
             ],
         }
 

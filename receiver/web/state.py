@@ -107,8 +107,8 @@ def contact(card: Card, own: Place | None, is_top: bool) -> dict[str, Any]:
 def call(news: News) -> dict[str, Any]:
     """An alarm, or else a chime. By its `name` a page silences it, also where it may not tell the receiver so."""
     card, items = news
-    is_alarm = card.urgency in (Urgency.DISTRESS, Urgency.SWEEP) and bool(items & {Item.ALERT, Item.SWEEP})
-    name = f"{card.alert.contacts[0].key} {' '.join(sorted(items))}"
+    alarming = items & {Item.ALERT, Item.SWEEP} if card.urgency in (Urgency.DISTRESS, Urgency.SWEEP) else None
+    is_alarm, name = bool(alarming), f"{card.alert.contacts[0].key} {' '.join(sorted(alarming or items))}"
     return {
         "name": name,
         "is_alarm": is_alarm,

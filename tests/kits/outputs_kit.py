@@ -61,7 +61,7 @@ class Stage(Station):
 
     def play(self, *events):
         for event in events:
-            self.time.t = event.t
+            self.time.t = min(self.time.t, event.t)
             self.publish([event])
 
     def card(self, track=1):

@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import inspect
 import json
 import re
 import subprocess
@@ -12,8 +11,7 @@ from dataclasses import fields
 import pytest
 from device_kit import ROOT
 from manual_kit import column, quoted, reference
-from outputs_kit import Live
-from receiver.search.emitter import Area
+from outputs_kit import Live, Stage, message
 
 import beacon.cli
 import receiver.cli
@@ -25,7 +23,8 @@ from receiver.events import Burst, BurstReport, Message, Signal
 from receiver.export.table import COLUMNS
 from receiver.log.format import entry_of, line
 from receiver.outputs.on_alert import OnAlert
-from receiver.search.records import Bearing, OwnFix, Record
+from receiver.search.area import Area
+from receiver.search.records import Bearing, Item, Listener, OwnFix, Picked, Record, Retracted, Told, Tuned
 
 COMMANDS = {
     f"{program}-{command}": module
@@ -107,18 +106,23 @@ def test_the_fields_of_each_event(anchor, classes):
 
 
 def test_the_fields_of_an_estimate():
-    assert column(reference("json.md#estimates")) == set(Area(1, "SWEEP #1", None, 1, None).as_json()) - {"event"}
+    assert column(reference("json.md#estimates")) == set(Area(Stage(message()).card()).as_json()) - {"event"}
 
 
-def test_the_fields_of_the_log():
-    stamp = Live().time.stamp(0)
-    record = Record(stamp, Bearing(0, 1, 90.0, 20), OwnFix((49, 8), 100, 0.5, 270, True), "SWEEP #1")
-    assert set(json.loads(line(stamp, entry_of(record, 0)))) - {"event"} <= quoted(reference("json.md#the-log"))
+@pytest.mark.parametrize(
+    "event", [Bearing("a", 1, 90.0, 20), Told(Listener.HOOK, frozenset(Item)), Picked(), Tuned(1, 2), Retracted(3)]
+)
+def test_the_fields_of_the_log(event):
+    record = Record(Live().time.stamp(0), event, OwnFix((49, 8), 100, 0.5, 270, True), "key", "SWEEP #1")
+    entry = json.loads(line(record.stamp, entry_of(record, 0)))
+    assert {*entry, entry["event"]} - {"event"} <= quoted(reference("json.md#the-log"))
 
 
 def test_the_fields_for_on_alert():
-    written = re.findall(r'"(\w+)": ', inspect.getsource(OnAlert._fields))
-    assert column(reference("json.md#the-input-of---on-alert")) == set(written)
+    stage, written = Stage(), []
+    stage.add(OnAlert(stage.screen, "hook", lambda data: written.append(data) or bool, "degrees", is_watch=True))
+    stage.play(message())
+    assert column(reference("json.md#the-input-of---on-alert")) == set(json.loads(written[0]))
 
 
 def test_the_columns_of_the_csv():

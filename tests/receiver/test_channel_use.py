@@ -89,8 +89,9 @@ def test_a_beacon_without_data_does_not_pass_for_the_cancelled_one_before_it(aud
         *hear(Receiver(RATE_HZ, audio=audio), airband_audio(samples, RATE_HZ) if audio else samples), replay=True
     )
     live, cancelled = stage.cards()
-    assert (live.said, live.emitter.id, live.meter.signal.id, live.meter.signal.kind) == (None, None, None, "sweep")
-    assert cancelled.emitter.id == "A1" and cancelled.emitter.heard.at_s < 18
+    signal = stage.screen.meter(live).signal
+    assert (live.alert.word, live.alert.id, signal.id, signal.kind) == (None, None, None, "sweep")
+    assert cancelled.alert.id == "A1" and cancelled.alert.last.last.run_s < 18
 
 
 def test_an_overloaded_radios_copies_of_a_beacon_are_not_beacons():

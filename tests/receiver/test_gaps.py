@@ -22,7 +22,7 @@ from beacon.air.transmitter import Transmitter
 from hw.emulator import Emulator
 from hw.pluto.connection import RATE_HZ as PLUTO_RATE_HZ
 from hw.samples.reader import open_samples
-from hw.samples.stream import PipeClock
+from hw.samples.stream import Block, PipeClock
 from hw.samples.writer import SampleWriter
 from receiver.cli import main
 from receiver.events import Gap, Message
@@ -186,9 +186,9 @@ def test_a_message_that_is_handled_late_keeps_its_time_in_every_output(capsys):
     lines = stage.add(Lines(stage.screen, sys.stdout, "json", "degrees", True))
     stage.play(heard(6.4), message(6.4))
     lines.close()
-    card, heard_utc_s = stage.card(), stage.card().emitter.heard.utc_s
+    card, heard_utc_s = stage.card(), stage.card().alert.last.last.utc_s
     assert json.loads(capsys.readouterr().out.splitlines()[-1])["fix_age_s"] == card.fix_age_s == 160
-    assert began_s <= heard_utc_s <= stage.time.utc_s() - 100 and card.level_db is None
+    assert began_s <= heard_utc_s <= stage.time.utc_s() - 100 and stage.screen.level_db(card) is None
     assert xml2message(marker(stage.screen, card)).cotEvent.startTime / 1000 == pytest.approx(heard_utc_s, abs=0.01)
 
 
@@ -205,7 +205,7 @@ def test_a_recording_keeps_a_gap_and_its_replay_the_time(tmp_path):
     record = Recorder((stage := Stage()).screen, str(tmp_path / "kept"), source, None)
     for stage.time.t, end_s, report in ((8, -3600, BEFORE), (16, 0, AFTER)):
         stage.time.date(stage.time.t, end_s)
-        record.tick(on_air(report, 8))
+        record.tick(Block(on_air(report, 8), end_s))
         record.event(Gap(t=stage.time.t, seconds=3592))
     record.close()
     assert main(["listen", str(tmp_path / "kept.sigmf-meta"), "--log", str(tmp_path / "log")]) == 0

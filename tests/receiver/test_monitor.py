@@ -29,7 +29,7 @@ def follow(samples, rate_hz=RATE, audio=False, full=False):
             stage.screen.take_instant(instant)
             instants.append(instant)
         stage.publish(receiver.feed(block))
-        levels.append(next((card.level_db for card in stage.cards()), None))
+        levels.append(stage.screen.level_db(stage.screen.top()))
     return np.array(levels, float), instants
 
 
@@ -91,9 +91,9 @@ def test_it_has_a_beacon_back_at_once_after_a_null_but_never_reads_noise_as_one(
 def test_a_level_that_has_stopped_coming_is_not_shown_as_current():
     stage = Stage(signal())
     stage.screen.take_instant(Instant(1, -50.0, True))
-    assert stage.card().level_db == -50
+    assert stage.screen.level_db(stage.card()) == -50
     stage.clock.now_s = 3
-    assert stage.card().level_db is None
+    assert stage.screen.level_db(stage.card()) is None
 
 
 @pytest.mark.parametrize("beside_hz", [None, 7000])

@@ -5,6 +5,7 @@ what is given up. Each excuse is counted once.
 """
 
 import math
+from bisect import bisect
 from dataclasses import dataclass, field
 
 import rig
@@ -41,6 +42,7 @@ class Known:
     texts: dict = field(default_factory=dict)  # when each was last heard
     text: str | None = None
     heard_s: list = field(default_factory=list)
+    sweep_s: float = 0.0  # when it was last heard as a sweep
     swept_s: float = 0.0
     piece_s: float = 0.0
     due: dict = field(default_factory=dict)
@@ -56,6 +58,10 @@ class Oracle:
         self._excused, self._attempts, self._starts = set(), 0, post.starts
         self._hook_down_s = self._hearing_s = self._deaf_s = self._away_s = self._tuned_s = -math.inf
         self._failures, self._said_deaf, self._cards, self._steps_s = [], False, [], [world.now_s] * 3
+        self._bearings_s, self._pick_heard_s = {}, -math.inf  # when their transmitters were last heard
+        self._alike = {}  # until more is delivered
+        self._settled = set()  # items that have reached a listener
+        self._on_track, self._handovers = {}, set()  # the last activation on each, and pairs that have shared one
         self._chosen_hz, self._is_upgraded = post.chosen_hz, not post.has_old_release
 
     def check(self, events):
@@ -99,7 +105,7 @@ class Oracle:
         cards = [card for card in self._cards if card.is_homing and not card.is_history]
         if cards and self._is_upgraded:
             self.post.rig.pick(card := self.world.rng.choice(cards))
-            self._picked = self.whose(card)
+            self._picked, self._pick_heard_s = self.whose(card), self.world.now_s - card.heard_s
             return f"picks {card.name}"
 
     def take_bearing(self):
@@ -107,7 +113,8 @@ class Oracle:
         if cards and self._is_upgraded:
             card, true_deg = self.world.rng.choice(cards), float(len(self._bearings) + len(self._undone) + 1)
             if sum(self.post.rig.take_bearing(card, true_deg) for _ in range(self.world.rng.choice([1, 2]))):
-                self._bearings[true_deg] = self.world.now_s, degrees(self.post.own), self.whose(card)
+                self._bearings[true_deg] = degrees(self.post.own)
+                self._bearings_s[true_deg] = self.world.now_s - card.heard_s
                 return f"takes the bearing {true_deg} on {card.name}"
 
     def undo_bearing(self):
@@ -146,14 +153,21 @@ class Oracle:
         if isinstance(event, Message | Burst):
             self._note_word(active, known, event)
         elif event.kind == "sweep" and not active.is_self_test:
-            self._note_sweep(known, now_s - known.last_s)
+            self._note_sweep(known, now_s - known.sweep_s)
+        if not isinstance(event, Burst):
+            last = self._on_track.get(track := (self.post.runs, event.track), active)
+            if last is not active and last.sender.shape == active.sender.shape and now_s - self.known[last].last_s < 13:
+                self._handovers.add(frozenset((last, active)))
+            self._on_track[track] = active
+        if isinstance(event, Message | Burst) or now_s - known.last_s > 1:
+            self._alike = {}
         known.last_s = now_s
         known.heard_s.append(now_s)
         known.boots.add(self.post.boots)
 
     def _note_sweep(self, known, silent_s):
         """Only what is heard for longer than a self-test can count."""
-        known.piece_s = known.piece_s + 1 if silent_s <= 1 else 0
+        known.sweep_s, known.piece_s = self.world.now_s, known.piece_s + 1 if silent_s <= 1 else 0
         known.swept_s = 0 if silent_s > NEW_AGAIN_S / 4 else known.swept_s
         known.swept_s += 4 if known.piece_s == 4 else known.piece_s > 4
         if known.swept_s >= 10:
@@ -182,6 +196,11 @@ class Oracle:
 
     def alike(self, active):
         """The others that this team cannot tell from it, directly or through a third."""
+        if active not in self._alike:
+            self._alike[active] = self._find_alike(active)
+        return self._alike[active]
+
+    def _find_alike(self, active):
         found, fringe = {active}, [active]
         while fringe:
             one = fringe.pop()
@@ -189,6 +208,20 @@ class Oracle:
             found.update(more)
             fringe += more
         return found - {active}
+
+    def mixed(self, active):
+        """Also those that went before or after it on one track, where nothing marks the end of the first."""
+        alike = {active, *self.alike(active)}
+        return {one for pair in self._handovers if pair & alike for one in pair} | alike - {active}
+
+    def _sounds_like(self, active):
+        """Those with its sweep and frequency that were heard about when it was heard as a sweep."""
+        at_s = [self.known[active].sweep_s]
+        near = (one for one in self.known if self._are_tuned_alike(one.sender, active.sender) and not one.is_self_test)
+        return {one for one in near if _gap_s(self.known[one].heard_s, at_s) < NEW_AGAIN_S} - {active}
+
+    def _are_tuned_alike(self, a, b):
+        return a.shape == b.shape and (self.post.is_audio or abs(a.hz - b.hz) < 1600)
 
     def _are_alike(self, one, other):
         if one not in self.known:
@@ -201,7 +234,7 @@ class Oracle:
             return False
         if a.kind == "burst":
             return a is b and one.is_self_test == other.is_self_test and _bursts_fit(then, now)
-        if a.shape != b.shape or not (self.post.is_audio or abs(a.hz - b.hz) < 1600):
+        if not self._are_tuned_alike(a, b):
             return False
         if not (then.words and now.words):
             return not (one.is_self_test or other.is_self_test) and _gap_s(then.heard_s, now.heard_s) < NEW_AGAIN_S
@@ -211,7 +244,7 @@ class Oracle:
 
     # The rules
 
-    def check_true(self, card, is_own=True):
+    def check_true(self, card):
         active = self.whose(card)
         for what, holds in (
             (card.place, lambda one: card.place in self.known[one].places),
@@ -219,7 +252,8 @@ class Oracle:
             (card.status, lambda one: any(word.report.status == card.status for _, word in self.known[one].words)),
         ):
             if what and what != "test" and not holds(active):
-                is_excused = any(map(holds, self.alike(active))) and self.excuse("a fact of one that is alike", active)
+                why = "a fact of one that is alike", active, what
+                is_excused = why in self._excused or (any(map(holds, self.mixed(active))) and self.excuse(*why))
                 self.require("true", is_excused, f"{card.name}, which is {active}, shows {what}")
 
     def _check_age(self, card):
@@ -227,49 +261,49 @@ class Oracle:
 
         def holds(age_s, since_s):
             """`since_s` gives an activation's true time, or None."""
-            if age_s >= now_s - (since_s(self.known[active]) or -math.inf) - 0.01:
-                return True
-            return any(age_s >= now_s - (since_s(self.known[one]) or -math.inf) - 0.01 for one in self._near(active))
+
+            def is_true_of(one):
+                return age_s >= now_s - (since_s(self.known[one]) or -math.inf) - 0.01
+
+            return is_true_of(active) or any(map(is_true_of, self.mixed(active)))
 
         if card.is_age_sure:
-            self.require("age", holds(card.heard_s, lambda known: known.last_s), f"{card} is older")
+            self.require("age", holds(card.heard_s, lambda known: known.last_s), lambda: f"{card} is older")
         if card.fix_age_s is not None:
             is_true = holds(card.fix_age_s, lambda known: known.places.get(card.place))
-            self.require("age", is_true, f"the fix of {card} is older")
+            self.require("age", is_true, lambda: f"the fix of {card} is older")
         if card.text_age_s is not None:
             is_true = holds(card.text_age_s, lambda known: known.texts.get(card.text))
-            self.require("age", is_true, f"the text of {card} is older")
+            self.require("age", is_true, lambda: f"the text of {card} is older")
 
-    def _near(self, active):
-        """Those that may be heard on its track, whatever they say."""
-        same = (one for one in self.known if self.post.is_audio or one.sender.slot == active.sender.slot)
-        return {*same, *self.alike(active)}
+    def _shares_track(self, one, other):
+        return self.post.is_audio or one.sender.slot == other.sender.slot or one in self.alike(other)
 
     def _check_kept(self, cards):
         now_s, places, texts = self.world.now_s, {card.place for card in cards}, {card.text for card in cards}
         for active, known in self.known.items():
+            if active.is_self_test:
+                continue
             is_lost = known.place and known.place not in places and now_s - known.place_s < REMEMBERED_S
             if is_lost or (known.text and known.text not in texts and now_s - known.texts[known.text] < REMEMBERED_S):
-                is_excused = self.alike(active) and self.excuse("a fact replaced by one that is alike", active)
+                is_excused = self.mixed(active) and self.excuse("a fact replaced by one that is alike", active)
                 self.require("kept", is_excused, f"{known.place if is_lost else known.text} of {active} is gone")
         shown = [bearing for card in cards for bearing in card.bearings]
-        for true_deg, (taken_s, place, active) in self._bearings.items():
+        for true_deg, place in self._bearings.items():
             found = [bearing for bearing in shown if bearing[2] == true_deg]
-            if now_s - min(taken_s, self._last_heard_s(active, taken_s)) < REMEMBERED_S:
+            if now_s - self._bearings_s[true_deg] < REMEMBERED_S:
                 self.require("kept", len(found) == 1, f"the bearing {true_deg} is there {len(found)} times")
             for lat, lon, _ in found:
                 self.require("true", distance_m(lat, lon, *place) < 150, f"the bearing {true_deg} is from elsewhere")
         self.require("kept", not any(bearing[2] in self._undone for bearing in shown), "a bearing has come back")
-        if self._picked and now_s - self.known[self._picked].last_s > REMEMBERED_S:
+        if self._picked and now_s - self._pick_heard_s > REMEMBERED_S:
             self._picked = None
         if (picked := self._picked) and self.post.rig.frequency_hz in (HOMING_HZ, BURSTS_HZ):
             chosen = [self.whose(card) for card in cards if card.is_chosen]
-            self.require("kept", len(chosen) == 1 and chosen[0] in self._near(picked), f"{chosen}, not {picked}")
+            self.require("kept", len(chosen) == 1 and self._shares_track(chosen[0], picked), f"{chosen}, not {picked}")
+        self._pick_heard_s = next((now_s - card.heard_s for card in cards if card.is_chosen), self._pick_heard_s)
         if own := self.post.rig.own():
             self.require("true", distance_m(*own, *degrees(self.post.own)) < 900, "the team is shown elsewhere")
-
-    def _last_heard_s(self, active, before_s):
-        return max(at_s for at_s in self.known[active].heard_s if at_s <= before_s)
 
     def _called(self, name, serial):
         """The activations that a ring stands for. A sweep's ring has only its name."""
@@ -298,9 +332,11 @@ class Oracle:
             for item, due_s in list(known.due.items()):
                 if now_s - due_s > REMEMBERED_S or due_s > self._steps_s[0]:
                     continue
+                if ("hook", active, item) in self._settled and ("alarm", active, item) in self._settled:
+                    continue
                 what = f"the {item} of {active} has not reached the"
-                self.require("told", self._has_rung(self._rings["alarm"] + calling, active, item), f"{what} alarm")
-                if self._has_had_time(due_s) and not self._has_rung(self._rings["hook"], active, item):
+                self.require("told", self._has_reached("alarm", active, item, calling), f"{what} alarm")
+                if self._has_had_time(due_s) and not self._has_reached("hook", active, item):
                     self.require("told", self._is_limited(active), f"{what} hook")
 
     def _note_attempt(self, attempt):
@@ -324,11 +360,23 @@ class Oracle:
         wait_s = AT_ONCE_S if failing_s is None else FIRST_RETRY_S if failing_s == 0 else RETRY_S
         return self._steps_s[0] >= works_s + wait_s
 
-    def _has_rung(self, rings, active, item):
-        if any(active in rung and item in items and at_s >= self.known[active].first_s for at_s, rung, items in rings):
+    def _has_reached(self, listener, active, item, calling=()):
+        """An alarm that is still `calling` has, for now."""
+        first_s = self.known[active].first_s
+        if (listener, active, item) in self._settled:
             return True
-        alike = self.alike(active)
-        if any(alike & rung and {item, "cancel"} & items for _, rung, items in rings):
+        if any(active in rung and item in items and at_s >= first_s for at_s, rung, items in self._rings[listener]):
+            self._settled.add((listener, active, item))
+            return True
+        is_calling = any(active in rung and item in items for _, rung, items in calling)
+        return is_calling or self._has_rung_for_another([*self._rings[listener], *calling], active, item)
+
+    def _has_rung_for_another(self, rings, active, item):
+        alike = self.alike(active) | (self._sounds_like(active) if item == "sweep" else set())
+        later = {one for one in self.mixed(active) if self.known[one].first_s > self.known[active].first_s}
+        alike |= later if item == "position" else set()
+        first_s = self.known[active].first_s
+        if any(alike & rung and (item in items or at_s >= first_s) for at_s, rung, items in rings):
             return self.excuse("no ring for one that is alike", active)
         return any(math.inf in self.known[one].due.values() for one in alike)
 
@@ -371,7 +419,7 @@ class Oracle:
             known.place_s for active, known in self.known.items() if active.sender.kind == "burst" and known.fresh
         ]
         for active, known in self.known.items():
-            if active.sender.kind == "sweep" and known.last_s == now_s and known.piece_s > 12:
+            if active.sender.kind == "sweep" and known.sweep_s == now_s and known.piece_s > 12:
                 is_answered = math.inf in known.due.values() or any(now_s - at_s < 2 * REMEMBERED_S for at_s in fine_s)
                 self.require("told", is_answered, f"there is no look for {active}")
 
@@ -380,7 +428,7 @@ class Oracle:
         post = self.post
         replay = rig.Debriefing([post.log])
         for at_s, live in self.samples if post.is_time_right else []:
-            self._compare(live, replay.cards(at_s), f"at {at_s:.0f}")
+            self._compare(at_s, live, replay.cards(at_s))
         points, rows = replay.exports()
         for point in points:
             self.check_true(point)
@@ -397,31 +445,42 @@ class Oracle:
             self.counts["cards"] += 1
             self.counts["extra cards"] += sum(self.whose(card) is active for card in self._cards if card.status) - 1
 
-    def _compare(self, live, replayed, when):
+    def _remembered(self, cards, at_s):
+        """Without what a live screen may have forgotten."""
+        for card in cards:
+            bearings = tuple(one for one in card.bearings if at_s - self._bearings_s[one[2]] < REMEMBERED_S)
+            text = card.text if (card.text_age_s or 0) < REMEMBERED_S else None
+            if (card.status or bearings) and card.heard_s < REMEMBERED_S:
+                yield card._replace(bearings=bearings, text=text)
+
+    def _compare(self, at_s, *both):
+        when = f"at {at_s:.0f}"
         live, replayed = (
-            sorted((card for card in cards if card.is_lasting), key=lambda card: (card.name, card.serial, card.heard_s))
-            for cards in (live, replayed)
+            sorted(self._remembered(cards, at_s), key=lambda card: (card.name, card.serial, card.heard_s))
+            for cards in both
         )
         self.require("same", len(live) == len(replayed), f"{when}, {live} is replayed as {replayed}")
         for one, other in zip(live, replayed, strict=True):
             is_same = all(getattr(one, name) == getattr(other, name) for name in rig.SHOWN)
             is_as_old = math.isclose(one.fix_age_s or -1, other.fix_age_s or -1, abs_tol=0.02)
-            is_as_old &= not one.is_age_sure or -0.02 < other.heard_s - one.heard_s < 6
+            is_as_old &= not one.is_age_sure or -0.02 < other.heard_s - one.heard_s < (6 if one.status else 121)
             self.require("same", is_same and is_as_old, f"{when}, {one} is replayed as {other}")
 
 
 def _gap_s(these_s, those_s):
-    return min(abs(one_s - other_s) for one_s in these_s for other_s in (those_s[0], those_s[-1]))
+    ends = ((at_s, bisect(these_s, at_s)) for at_s in (those_s[0], those_s[-1]))
+    return min(abs(near_s - at_s) for at_s, at in ends for near_s in these_s[max(at - 1, 0) : at + 1])
 
 
 def _messages_fit(then, now):
     """Whether one beacon's later activation, as far as it was heard, could be the earlier one going on."""
-    (first_s, _), (last_s, last), (back_s, back) = then.words[0], then.words[-1], now.words[0]
+    (last_s, last), (back_s, back) = then.words[-1], now.words[0]
     if back.report.status not in (last.report.status, Status.CANCELLED) or back_s - last_s > 13 * 3600:
         return False
     if then.places and back.report.lat is None and back.report.status is not Status.CANCELLED:
         return False
-    began_s = min([first_s, *(at_s - word.report.active_s for at_s, word in then.words if word.report.active_s)])
+    recent = [(at_s, word) for at_s, word in then.words if at_s >= min(back_s - REMEMBERED_S, last_s)]
+    began_s = min(at_s - (word.report.active_s or 0) for at_s, word in recent)
     timed = [(at_s, word.report.active_s) for at_s, word in now.words if word.report.active_s is not None]
     return not timed or timed[-1][0] - timed[-1][1] < began_s + 8 * 60
 

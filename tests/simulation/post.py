@@ -53,7 +53,7 @@ class Post:
         self.hears, self.attempts, self._remarks = {}, [], []
         self.is_hook_up, self.chosen_hz = rng.random() < 0.7, HOMING_HZ
         self.own, self._velocity = (rng.uniform(-3e3, 3e3), rng.uniform(-3e3, 3e3)), (0, 0)
-        self.boots = self.starts = 0
+        self.boots = self.starts = self.runs = 0
         self.is_time_right = True  # whether its log has the true time throughout
         self.rig, self.clock = None, None
         self._off_until_s = self._deaf_until_s = self._wild_until_s = -math.inf
@@ -87,16 +87,15 @@ class Post:
         fixed_at = (self.own[0] + 38_000, self.own[1]) if now_s <= self._wild_until_s else self.own
         utc_s = now_s if self._time_from == "gps" and now_s >= self._dated_s else None
         self.rig.fixes.append(Fix(*degrees(fixed_at), utc_s=utc_s, time_s=now_s % 86_400))
+        events = []
+        if self.is_deaf:
+            self._missed_s += seconds
+        else:
+            self._t, events = self._t + seconds, self._gap() + ([] if is_faded else self._events(self._t + seconds))
+        self.rig.advance(0 if self.is_deaf else seconds, events)
         if self.rig.follow_tuning():
             self._begin_run()
             self._remarks.append(f"is on {self.rig.frequency_hz / 1e6} MHz")
-        if self.is_deaf:
-            self._missed_s += seconds
-            self.rig.advance(0, [])
-            return []
-        events = self._gap() + ([] if is_faded else self._events(self._t + seconds))
-        self._t += seconds
-        self.rig.advance(seconds, events)
         return events
 
     def restart(self, after_s):
@@ -173,6 +172,7 @@ class Post:
             as_released(self.log)
 
     def _begin_run(self):
+        self.runs += 1
         self._link, self._t, self._missed_s = Link(self._rng, self._error_hz, self.is_audio), 0.0, 0
 
     def _gap(self):

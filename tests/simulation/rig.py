@@ -49,7 +49,6 @@ class Seen(NamedTuple):
     is_history: bool = False
     is_coarse: bool = False
     is_homing: bool = False
-    is_lasting: bool = False
     takes_bearings: bool = False
     key: object = None
 
@@ -126,7 +125,6 @@ def seen(card, is_history):
         is_history=is_history,
         is_coarse=bool(card.coarse),
         is_homing=card.is_homing and not card.other_channel_hz,
-        is_lasting=bool(alert.word or card.bearings) and card.heard.seconds < 10 * 3600,
         takes_bearings=card.takes_bearings,
         key=alert.key,
     )
@@ -216,7 +214,8 @@ class Rig:
         self._screen.enter_bearing(card.key, f"tap {card.bearings[-1][2]}", None)
 
     def close(self):
-        self._station.close()
+        with mock.patch.object(station, "warn"):
+            self._station.close()
 
     def die(self):
         """Only what has been handed to the log by now is in it."""

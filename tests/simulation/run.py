@@ -13,7 +13,7 @@ from oracle import Broken
 from rig import in_simulation
 from story import Story
 
-SHOWN_FAILURES = 20
+SHOWN_FAILURES = 40
 
 
 class Outcome(NamedTuple):

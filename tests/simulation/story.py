@@ -106,6 +106,7 @@ class Story:
         ]
         if post.is_running and (done := rng.choice(deeds)()):
             self._tell(f"{post.name} {done}")
+            oracle.samples = [(at_s, cards) for at_s, cards in oracle.samples if at_s < self.world.now_s]
 
     def _wait(self):
         rng = self.rng

@@ -99,7 +99,7 @@ def test_reception_and_the_log_go_on_while_the_terminal_is_stalled(tmp_path, fla
 def test_a_hanging_disk_holds_the_log_back_and_not_reception(tmp_path, monkeypatch, freed):
     monkeypatch.setattr(os, "fsync", lambda _: freed.wait(60))
     monkeypatch.setattr(log_module, "HELD_BYTES", 10_000)
-    log, taken = (stage := Stage()).add(Log(stage.screen, str(tmp_path / "log"), "usb:")), 0
+    log, taken = (stage := Stage()).add(Log(stage.time, str(tmp_path / "log"), "usb:")), 0
     with pytest.raises(TimeoutError, match="does not answer"):
         for stage.clock.now_s in range(100):
             log.tick(None)

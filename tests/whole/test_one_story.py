@@ -24,7 +24,7 @@ from beacon.air.report import Status
 from hw.gps.coordinates import distance_m
 from hw.host.clock import TimeSource
 from receiver.events import Sweep
-from receiver.screen.screen import FORGET_S
+from receiver.search.card import FORGET_S
 
 SHAPES = [Sweep(500.0, 1400.0, 3.0, "down"), Sweep(400.0, 1300.0, 3.8, "up")]
 UNDECODED = ("SWEEP", "CARRIER", "DATA")
@@ -65,7 +65,9 @@ class RandomSearch:
         return story
 
     def _clock(self):
-        return self.random.choice([{"source": TimeSource.NETWORK}, {"source": TimeSource.SYSTEM}])
+        """After a reboot without a clock, each beacon has a new alert."""
+        source = self.random.choice([TimeSource.NETWORK, TimeSource.SYSTEM])
+        return {"source": TimeSource.NETWORK if self.plain else source}
 
     def _senders(self, count):
         rng, senders = self.random, []
@@ -136,10 +138,14 @@ class RandomSearch:
             self._is_new.discard(sender)
 
 
+def current(cards):
+    return [card for card in cards if not card["name"].endswith("(earlier alert)")]
+
+
 def on_page(page):
     """The story, and the circles. Of history, a page gives only the titles."""
     story, circles = {}, {}
-    for card in page["contacts"]:
+    for card in current(page["contacts"]):
         name = title(card) if card["name"].startswith("#") else card["name"]
         assert name not in story
         status = None if card["word"] in UNDECODED else card["word"].lower()
@@ -150,7 +156,7 @@ def on_page(page):
 
 
 def past_titles(page):
-    return {card["title"] for card in page["history"]}
+    return set(map(title, current(page["history"])))
 
 
 def titled(name, told):
@@ -213,7 +219,9 @@ def assert_one_story(search):
     post = search.post
     post.think()
     live = post.page()
-    forgotten = [one.name for one in post.screen.team.emitters if post.screen.card(one).heard.seconds >= FORGET_S]
+    forgotten = [
+        one.title for one in post.screen.search.alerts() if post.screen.card(one.key).heard.seconds >= FORGET_S
+    ]
     log = post.stop()
     (story, located), (table, table_circles), (alerts, circles) = by_locate(log), by_table(log), by_map(log)
     afterwards = replayed(log)

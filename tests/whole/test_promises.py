@@ -210,7 +210,7 @@ def test_the_receiver_behind_a_pipe_in_simulated_time(seed):
     class Watcher(Output):
         def event(self, event):
             if isinstance(event, Message):
-                card = station.screen.card(station.screen.on_track(event.track))
+                card = station.screen.card_of(event)
                 heard.append(SimpleNamespace(report=event.report, at_s=feed.now_s - card.heard.seconds))
 
     station.outputs.append(Watcher())

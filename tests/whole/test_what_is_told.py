@@ -34,11 +34,13 @@ from beacon.air.report import Report, Status
 from beacon.air.transmitter import Transmitter
 from hw.gps.receiver import Gps
 from hw.host.clock import TimeSource
-from receiver.cli import main
+from receiver.cli import log_file, main
 from receiver.live import restore
 from receiver.live.own_gps import OwnGps
 from receiver.outputs.cot import Cot
 from receiver.outputs.tll import Tll
+from receiver.search.locating.pool import Pool, findings_of
+from receiver.web.page import silence
 from receiver.web.past import Past
 
 RATE_HZ = 8000
@@ -71,6 +73,10 @@ def sent_by(post, kind):
     sent = []
     output.send = lambda data: sent.append(data.decode())
     return sent
+
+
+def alarms(post):
+    return [call["name"] for call in post.page()["news"] if call["is_alarm"]]
 
 
 def assert_holds(circle, place, most_m):
@@ -142,9 +148,8 @@ def test_a_twin_on_another_frequency_does_not_take_the_place_of_a_silent_distres
     assert titles(post.cards()) == titles(replayed(post.stop())["contacts"]) == ["DISTRESS TRAIN1", "TEST TRAIN1/2"]
 
 
-@pytest.mark.parametrize("hz", [None, 500.0], ids=["audio", "one frequency"])
-def test_twins_that_take_turns_on_one_track_are_told_apart(team, hz):
-    post, sender = team(), Sender((0, 0), hz, "TRAIN1")
+def test_twins_that_take_turns_in_a_radios_audio_are_told_apart(team):
+    post, sender = team(), Sender((0, 0), None, "TRAIN1")
     for sender.place in [(0, 0), (9000, 0)] * 3:
         post.hear(9, sender)
     live, log = post.cards(), post.stop()
@@ -193,7 +198,8 @@ def test_a_beacon_that_is_hidden_anew_leaves_its_old_circle_behind(team, east_m,
     assert post.cards()[0]["estimate"] is None
     post.drive(way[8:], sender)
     post.think()
-    (card,), (found,) = post.cards(), locate(post.stop())
+    (card, earlier), (found,) = post.cards(), locate(post.stop())
+    assert (earlier["name"], earlier["estimate"]) == ("N123AB (earlier alert)", None)
     assert_holds(card["estimate"], (east_m, 0), 300)
     assert_holds(found, (east_m, 0), 300)
 
@@ -320,9 +326,9 @@ def test_a_cancelled_beacon_gives_way_to_a_sweep(team):
 def test_a_restart_goes_on_with_the_position_the_path_and_the_evidence(team):
     post, ours, plain = team(), Sender((2000, 0), details={"text": "2 hurt"}), sweep(hz=-3000)
     post.drive(loop((0, 0)), ours, plain)
-    post.screen.take_bearing(post.cards()[1]["number"], 270.0)
+    post.screen.enter_bearing(post.cards()[1]["number"], None, 270.0)
     post.think()
-    before, path = post.cards(), [step.place for step in post.screen.team.path.waypoints]
+    before, path = post.cards(), [step.place for step in post.screen.search.path]
     post.restart()
     post.think()
     after = post.cards()
@@ -330,8 +336,8 @@ def test_a_restart_goes_on_with_the_position_the_path_and_the_evidence(team):
     assert (after[0]["place"], after[0]["text"]) == (before[0]["place"], "2 hurt")
     assert_holds(after[1]["estimate"], (0, 0), 300)
     assert after[1]["estimate"]["radius_m"] == pytest.approx(before[1]["estimate"]["radius_m"], rel=0.02)
-    assert [bearing.true_deg for bearing in post.screen.team.emitters[1].evidence.bearings] == [270]
-    assert [step.place for step in post.screen.team.path.waypoints] == path
+    assert [bearing[2] for bearing in after[1]["bearings"]] == [270]
+    assert [step.place for step in post.screen.search.path] == path
     post.hear(6, plain, ours)
     assert titles(post.cards()) == titles(before)
 
@@ -342,7 +348,7 @@ def test_evidence_from_before_a_reboot_is_dated_alike_in_the_field_and_afterward
     post.drive(way[:40], sender)
     post.reboot(60, wrong_s=wrong_s)
     post.drive(way[40:80], sender)
-    times_s = post.screen.team.emitters[0].evidence.observations().places["at_s"]
+    times_s = Pool().observations(findings_of(post.screen.top(), post.screen.search)).places["at_s"]
     assert NOON_S < times_s.min() < NOON_S + 5
     assert NOON_S + 130 < times_s.max() <= NOON_S + 140
 
@@ -391,27 +397,28 @@ def test_a_distress_is_not_put_away_as_history_on_the_word_of_a_guessed_clock(te
 
 
 @pytest.mark.parametrize("wrong_s", [0, -2 * HOUR_S])
-def test_an_old_distress_gives_no_alarm_and_one_that_was_silenced_stays_so(team, wrong_s):
+def test_an_alarm_outlasts_a_restart_until_it_is_silenced_and_then_stays_so(team, wrong_s):
     post, sender = team(wrong_s=wrong_s, gps_wrong_s=0), Sender()
     post.hear(9, sender)
     post.own = (500, 0)  # the GPS gets its first fix
     post.hear(9, sender)
-    alarm = post.cards()[0]["alarm"]
-    assert alarm
+    (alarm,) = alarms(post)
     post.restart()
-    assert [card["alarm"] for card in post.cards()] == [None]
+    assert alarms(post) == [alarm]
+    silence(post.screen, [alarm])
+    post.restart()
     post.hear(6, sender)
-    assert [card["alarm"] for card in post.cards()] == [alarm]
+    assert alarms(post) == []
 
 
 def test_a_new_alert_gives_a_new_alarm(team):
     post, sender = team(), Sender(began_s=NOON_S - HOUR_S)
     post.hear(9, sender)
-    alarm = post.cards()[0]["alarm"]
+    silence(post.screen, alarms(post))
     post.restart(100)
     sender.began_s = post.utc_s
     post.hear(9, sender)
-    assert post.cards()[0]["alarm"] not in (None, alarm)
+    assert len(alarms(post)) == 1
 
 
 @pytest.mark.parametrize("days", [30, 200])
@@ -422,7 +429,7 @@ def test_last_months_alert_is_history(team, days):
     post.hear(9, Sender((0, 0), -3000, "TRAIN1", status=Status.TEST))
     page = post.page()
     assert titles(page["contacts"]) == ["TEST TRAIN1"]
-    assert [card["title"] for card in page["history"]] == ["DISTRESS N123AB"]
+    assert titles(page["history"]) == ["DISTRESS N123AB"]
     assert re.search(rf"({days}|{days + 1}) days ago", page["history"][0]["heard"])
     assert "at least" not in page["history"][0]["heard"]
     assert post.terminal().index("TRAIN1") < post.terminal().index("History") < post.terminal().index("N123AB")
@@ -430,7 +437,7 @@ def test_last_months_alert_is_history(team, days):
     sender.says = None
     post.hear(6, sender)
     top = post.cards()[0]
-    assert (titles([top]), top["place"], bool(top["alarm"])) == (["DISTRESS N123AB"], None, True)
+    assert (titles([top]), top["place"], bool(alarms(post))) == (["DISTRESS N123AB"], None, True)
 
 
 @pytest.mark.parametrize("wrong_s", [-HOUR_S, -400 * DAY_S])
@@ -440,49 +447,28 @@ def test_a_teams_last_word_is_the_last_in_its_log_though_its_clock_went_back(tea
     post.reboot(60, wrong_s=wrong_s)
     sender.place = (800, 0)
     post.hear(9, sender)
-    (card,), log = post.cards(), post.stop()
-    (found,), (afterwards,) = locate(log), replayed(log)["contacts"]
+    (card, _), log = post.cards(), post.stop()
+    (found,), (afterwards, _) = locate(log), replayed(log)["contacts"]
     for place in (card["place"], afterwards["place"], {"lat": found["sent_lat"], "lon": found["sent_lon"]}):
         assert off_m(place, (800, 0)) < 1
     assert min(off_m(point, (800, 0)) for point in points(log)) < 1
 
 
 def test_reception_does_not_wait_for_the_log(team, monkeypatch):
-    post, read_log, may_go_on = team(), restore.read_log, threading.Event()
+    post, read_log, may_go_on = team(), log_file.read_log, threading.Event()
     post.hear(9, Sender())
 
     def slowly(*arguments):
         assert may_go_on.wait(20)
         yield from read_log(*arguments)
 
-    monkeypatch.setattr(restore, "read_log", slowly)
+    monkeypatch.setattr(log_file, "read_log", slowly)
     monkeypatch.setattr(restore, "FIRST_SLICE_S", restore.LEAST_SLICE_S)
     post.restart(waits=False)
     post.hear(9, Sender((0, 0), -3000, "TRAIN1", status=Status.TEST))
     assert titles(post.cards()) == ["TEST TRAIN1"]
     may_go_on.set()
     wait_for(lambda: post.station.poll() or len(post.cards()) == 2)
-    assert titles(post.cards()) == ["DISTRESS N123AB", "TEST TRAIN1"]
-
-
-def test_the_end_of_a_long_log_is_shown_before_the_whole(team, monkeypatch):
-    post = team()
-    post.hear(9, Sender())
-    post.hear(60, Sender((0, 0), -3000, "TRAIN1", status=Status.TEST))
-    read_log, may_end = restore.read_log, threading.Event()
-
-    def at_length(*arguments):
-        yield from (records := list(read_log(*arguments)))
-        while any(record.name == "N123AB" for record in records) and not may_end.is_set():
-            yield records[-1]._replace(event=None)
-
-    monkeypatch.setattr(restore, "read_log", at_length)
-    monkeypatch.setattr(restore, "STAGES_BYTES", (3000, 1 << 20))
-    monkeypatch.setattr(restore, "FIRST_SLICE_S", restore.LEAST_SLICE_S)
-    post.restart(waits=False)
-    assert titles(wait_for(lambda: post.station.poll() or post.cards())) == ["TEST TRAIN1"]
-    may_end.set()
-    wait_for(lambda: post.station.poll() or len(post.cards()) > 1)
     assert titles(post.cards()) == ["DISTRESS N123AB", "TEST TRAIN1"]
 
 

@@ -2,20 +2,15 @@
 
 import contextlib
 import csv
-import re
-import subprocess
-import sys
 
 import gpxpy
 import pytest
 from outputs_kit import HOSTILE, Stage, message, signal
-from page_kit import chromium, expect, phone
 
 from beacon.air.report import Status
 from hw.gps.coordinates import moved
 from hw.host.errors import printable
 from receiver.cli import main
-from receiver.log.writer import Log
 
 NOON_S = 1_778_328_000  # 2026-05-09T12:00Z
 
@@ -23,9 +18,10 @@ NOON_S = 1_778_328_000  # 2026-05-09T12:00Z
 def keep(path, east_m, heard_s, decoded_s, **fields):
     """A team walks north for ten minutes. The beacon is cancelled at the end."""
     stage = Stage(replay=True, started_utc_s=NOON_S)
-    with contextlib.closing(stage.add(Log(stage.screen, str(path), "usb:"))) as log:
+    with contextlib.closing(stage.log(path)) as log:
         for t in range(0, 601, 10):
-            stage.time.t, stage.clock.now_s, stage.screen.own = t, t, moved(49, 8.4, east_m, 1.5 * t)
+            stage.time.reach(t)
+            stage.screen.searcher.stand(moved(49, 8.4, east_m, 1.5 * t))
             if t >= decoded_s:
                 status = Status.CANCELLED if t == 600 else Status.TEST
                 stage.play(signal(t, id="N123AB"), message(t, status=status, **fields))
@@ -108,6 +104,11 @@ def test_a_forgotten_output_costs_no_log(logs, capsys):
         ("\t=1", "\ufffd=1"),
         ("1/2", "'1/2"),
         ("true", "'true"),
+        ("May 5", "'May 5"),
+        ("sept. 2", "'sept. 2"),
+        ("Mon, Dec-25", "'Mon, Dec-25"),
+        ("mayday", "mayday"),
+        ("hut 5", "hut 5"),
         ('Hütte, "Nord"', 'Hütte, "Nord"'),
         (HOSTILE, printable(HOSTILE)),
     ],

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from outputs_kit import HOSTILE, Stage, message, signal
-from receiver.search.team import MAX_EMITTERS
 
 from beacon.air.report import Status
 from hw.gps.coordinates import parse_position
@@ -20,7 +19,7 @@ def screen(stage, width=80, height=22, notation="degrees"):
 @pytest.mark.parametrize("width", [40, 80])
 def test_a_card_holds_all_that_a_searcher_needs(width):
     stage = Stage(signal(id="N123AB"), message(injured=1, text="leg broken"))
-    stage.screen.own = (49.0, 8.4)
+    stage.screen.searcher.stand((49.0, 8.4))
     text = screen(stage, width)
     wanted = ["DISTRESS N123AB", "3 persons", "1 injured", "medical", '"leg broken"', "49.01194, 8.41167", "-60 dB"]
     wanted += ["fix up to 60 s old", "heard 0 s ago", "1.58 km at 033° true", "peak -60", "#|", "+1830 Hz"]
@@ -50,7 +49,7 @@ def test_only_distress_and_unknown_status_look_like_distress():
 
 def test_distress_comes_first_whatever_the_strength():
     stage = Stage(signal(kind="carrier", level_db=0), message(track=2, status=Status.TEST, id="T"), message(track=3))
-    assert [card.emitter.id for card in stage.cards()] == ["N123AB", "T", None]
+    assert [card.alert.id for card in stage.cards()] == ["N123AB", "T", None]
 
 
 @pytest.mark.parametrize(("width", "height"), [(80, 22), (40, 20), (40, 8), (20, 5)])
@@ -87,14 +86,14 @@ def test_a_sweep_shows_its_range_rate_and_hint():
 def test_a_beacon_back_on_a_new_track_is_one_card_and_two_beacons_never_are():
     assert len(Stage(message(), signal(t=30, track=2), message(t=33, track=2)).cards()) == 1
     taken_over = Stage(message(), message(t=4, id="OTHER", lat=None, lon=None)).cards()
-    assert [(card.emitter.id, bool(card.place)) for card in taken_over] == [("N123AB", True), ("OTHER", False)]
+    assert [(card.alert.id, bool(card.place)) for card in taken_over] == [("N123AB", True), ("OTHER", False)]
     assert len(Stage(message(), message(t=1, track=2, lat=10)).cards()) == 2
 
 
-def test_memory_is_bounded_and_beacons_outlast_carriers():
-    stage = Stage(message(), *(signal(t=n, track=n, kind="carrier", offset_hz=2000 * n) for n in range(2, 500)))
-    assert len(stage.cards()) == len(stage.screen.team.emitters) == MAX_EMITTERS
-    assert stage.card(1).emitter.id == "N123AB"
+def test_no_number_of_carriers_displaces_a_beacon():
+    stage = Stage(message(), *(signal(t=n, track=n, kind="carrier", offset_hz=2000 * n) for n in range(2, 230)))
+    stage.play(message(300, track=999))
+    assert [card.alert.title for card in stage.cards() if card.alert.word] == ["N123AB"] == [stage.cards()[0].alert.id]
 
 
 def test_minutes_carry_and_keep_their_hemisphere():

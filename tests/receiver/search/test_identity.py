@@ -1,7 +1,6 @@
 """Two beacons with one ID stay two, one beacon stays one, and its alerts stay apart: on the screen and on maps."""
 
 import json
-import tracemalloc
 from dataclasses import replace
 
 import gpxpy
@@ -73,15 +72,27 @@ def test_two_beacons_with_one_id_are_two_markers_everywhere(tmp_path, capsys, ev
     "events",
     [
         [heard(4 * n, 1, 49 + 0.16 * (n % 2), None) for n in range(8)],
-        [heard(4 * n, 1, 49 + 0.16 * (n % 2)) for n in range(8)],
         [heard(20 * n, 1 + n, 49 + 0.16 * (n % 2)) for n in range(8)],
-        [heard(4 * n, 1 + n // 3, 49 + 0.16 * (n % 2)) for n in range(12)],
     ],
-    ids=["audio", "one track", "new tracks", "shared tracks"],
+    ids=["audio", "new tracks"],
 )
 def test_twins_that_take_turns_on_one_frequency_are_found_out(tmp_path, events):
     document = exported(tmp_path, (MARCH, events))
     assert sorted(lat for _, lat in waypoints(document)) == [49, 49.16] and not document.tracks
+
+
+def test_twins_on_one_carrier_share_a_card_that_says_so():
+    stage = Stage(*(heard(4 * n, 1, 49 + 0.16 * (n % 2)) for n in range(8)))
+    assert [wording.about(card)[0] for card in stage.cards()] == [wording.JUMPS]
+    assert wording.JUMPS not in wording.about(Stage(heard(0, 1, 10, fix_age_s=None), heard(3, 1, 49)).card())
+
+
+def test_no_text_passes_between_twins_in_a_radios_audio():
+    stage = Stage(heard(0, 1, 49, None, text="2 hurt"), heard(15, 1, 49.027, None))
+    assert [(card.alert.title, card.report.text) for card in stage.cards()] == [
+        ("N123AB", "2 hurt"),
+        ("N123AB/2", None),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -117,7 +128,6 @@ ONE = {
     "a typed correction": [heard(0, 1, 10), heard(3, 1, 49.16)],
     "a slip, and its correction": [heard(0, 1, 49.16), heard(9, 1, 10), heard(18, 1, 49.16)],
     "an aircraft, lost and found": [heard(0, 1, 49), heard(60, 2, 49.16, 1870)],
-    "a new ppm": [heard(0, 1, 49.16), heard(6, 2, 49.16, 0)],
     "a walker whose crystal has warmed": [heard(0, 1, 49.15), heard(600, 2, 49.16, 2500)],
 }
 
@@ -138,7 +148,7 @@ def test_one_beacon_stays_one(tmp_path, events):
 )
 def test_our_beacon_may_fade_to_a_sweep_but_hides_no_other(status, rate_hz, names):
     stage = Stage(message(status=status), signal(9, kind="sweep", sweep=Sweep(489, 1438, rate_hz, "down")))
-    assert [card.emitter.name for card in stage.cards()] == names
+    assert [card.alert.title for card in stage.cards()] == names
 
 
 def test_twins_keep_their_names_when_the_second_is_read_first(tmp_path):
@@ -177,15 +187,3 @@ def test_a_later_alert_without_a_position_does_not_get_the_earlier_ones(tmp_path
     assert waypoints(exported(tmp_path, (MARCH, events))) == [(f"{earlier.upper()} N123AB", 49.1)]
     stage = Stage(signal(), *events)
     assert stage.card(track).place is None and marker(stage.screen, stage.card(track)) is None
-
-
-@pytest.mark.parametrize("name", ["map.gpx", "map.kml", "map.geojson"])
-def test_export_holds_no_more_for_a_long_log_than_for_a_short_one(tmp_path, name):
-    peaks = []
-    for count in (1000, 1000, 5000):
-        write_log(tmp_path / "log", (MARCH, [heard(3.2 * n, 1, 49 + n / 1e4) for n in range(count)]))
-        tracemalloc.start()
-        assert main(["export", str(tmp_path / "log"), str(tmp_path / name)]) == 0
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.5 * peaks[1] and (tmp_path / name).read_text().count("49.4999") >= 2

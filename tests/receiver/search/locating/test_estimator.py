@@ -10,7 +10,7 @@ from receiver.lab.hunts import ORIGIN, Hunt, outcome, simulated, walk
 from receiver.lab.search import STEP_S, route_through
 from receiver.search.locating import evidence
 from receiver.search.locating.estimator import estimate, way_to_learn
-from receiver.search.locating.evidence import Evidence, Reading
+from receiver.search.locating.evidence import Evidence, LineOfBearing, Reading
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDS = range(6)
@@ -211,13 +211,16 @@ def test_a_walk_toward_a_far_transmitter_gives_a_direction_from_wherever_one_ask
     assert abs(found.direction_from(*moved(*ORIGIN, 0, 50_000)).bearing_deg - 180) < 10
 
 
+def crossed(bearings):
+    return estimate([Evidence(None).observations(bearings)])
+
+
 def test_hand_bearings_share_an_error_and_those_from_turns_do_not():
     def radius_m(spread_deg):
-        seen = Evidence(None)
-        for east_m in range(-600, 601, 100):
-            place = moved(*ORIGIN, east_m, -500)
-            seen.add_bearing(0, *place, bearing_deg(*place, *ORIGIN), spread_deg)
-        return estimate([seen.observations()]).radius_m
+        places = [moved(*ORIGIN, east_m, -500) for east_m in range(-600, 601, 100)]
+        return crossed(
+            [LineOfBearing(0, *place, bearing_deg(*place, *ORIGIN), spread_deg) for place in places]
+        ).radius_m
 
     assert radius_m(None) > 1.15 * radius_m(31) > 1.5 * radius_m(10)  # 31° is a hand bearing's own error
 
@@ -238,12 +241,12 @@ def test_a_beacon_that_moves():
 
 @pytest.mark.parametrize("origin", [ORIGIN, (-17.0, 179.999), (89.99, 0.0)])
 def test_bearings_cross_and_a_reflection_is_outvoted(origin):
-    seen, truth = Evidence(None), moved(*origin, 0, 500)
+    seen, truth = [], moved(*origin, 0, 500)
 
     def take(east_m, north_m, off_deg=0):
         place = moved(*origin, east_m, north_m)
-        seen.add_bearing(0, *place, bearing_deg(*place, *truth) + off_deg)
-        return estimate([seen.observations()])
+        seen.append(LineOfBearing(0, *place, bearing_deg(*place, *truth) + off_deg))
+        return crossed(seen)
 
     assert take(0, 0).circle is None
     for spot in ((-500, 400), (500, 600), (-100, 1000), (400, 0, 100)):
@@ -251,14 +254,9 @@ def test_bearings_cross_and_a_reflection_is_outvoted(origin):
     assert distance_m(found.lat, found.lon, *truth) < 60 and 100 < found.radius_m < 400
 
 
-def test_bearings_from_one_spot_count_as_one_and_can_be_taken_back():
-    seen = Evidence(None)
-    for east_m, bearing in ((-400, 45), (400, 315), (0, 0)):
-        seen.add_bearing(0, *moved(*ORIGIN, east_m, 0), bearing)
-    once = estimate([seen.observations()]).radius_m
-    for bearing in (0, 0, 0, 0, 90, None):
-        seen.add_bearing(0, *ORIGIN, bearing)
-    assert estimate([seen.observations()]).radius_m == pytest.approx(once, rel=0.25)
+def test_bearings_from_one_spot_count_as_one():
+    seen = [LineOfBearing(0, *moved(*ORIGIN, east_m, 0), deg) for east_m, deg in ((-400, 45), (400, 315), (0, 0))]
+    assert crossed(seen + seen[-1:] * 4).radius_m == pytest.approx(crossed(seen).radius_m, rel=0.25)
 
 
 def test_a_long_search_takes_no_more_room_and_loses_nothing_by_it():

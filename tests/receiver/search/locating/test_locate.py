@@ -15,7 +15,6 @@ from fastkml.validator import validate
 from hypothesis import given
 from hypothesis import strategies as st
 from outputs_kit import Live, Terminal, message, signal
-from receiver.search.emitter import Area
 from takproto.functions import xml2message
 
 from beacon.air.report import Status
@@ -28,10 +27,10 @@ from receiver.lab.hunts import ORIGIN, Hunt, write_log
 from receiver.lab.search import conventional_beacon
 from receiver.live.own_gps import OwnGps
 from receiver.log.writer import Log
-from receiver.outputs import Output
 from receiver.outputs.cot import Cot
 from receiver.outputs.layout import cards
 from receiver.outputs.lines import Lines
+from receiver.search.area import area_of
 from receiver.search.bearings import parse_bearing, parse_variation
 from receiver.search.records import Bearing, OwnFix, Record
 from receiver.web.state import contact
@@ -143,14 +142,14 @@ def test_live_every_output_has_it_as_an_estimate_and_the_log_gives_the_same(tmp_
         live = Live()
         screen, address = live.screen, f"udp://127.0.0.1:{server.getsockname()[1]}"
         live.outputs += [Cot(screen, address), Lines(screen, out, "json", "degrees", False)]
-        live.outputs += [Log(screen, str(tmp_path / "log"), "usb:")]
+        live.outputs += [Log(live.time, str(tmp_path / "log"), "usb:")]
         live.drive(ENTRIES[1:150])
         live.drive(ENTRIES[170:], track=5)
         live.settle()
         live.close()
         data = server.recv(4096)
     (card,) = live.cards()
-    assert card.emitter.name == "SWEEP #1" and card.emitter.track == 5
+    assert card.alert.title == "SWEEP #1" and card.alert.last.track == 5
     text = "\n".join(line for line, _ in cards(screen, "degrees", 120, 20))
     assert all(words in text for words in ("ESTIMATE within ", "its middle is about ", "to learn most, go "))
     printed = json.loads((tmp_path / "out").read_text().splitlines()[-1])
@@ -163,50 +162,52 @@ def test_live_every_output_has_it_as_an_estimate_and_the_log_gives_the_same(tmp_
 
 
 @pytest.mark.parametrize("news", [{"lat": 49.0, "lon": 8.4}, {"lat": None, "lon": None, "status": Status.TEST}])
-def test_our_beacon_without_a_fix_has_an_estimate_until_it_has_a_position_or_a_new_alert(news):
+def test_our_beacon_without_a_fix_has_an_estimate_until_it_has_a_position_or_a_new_alert(news, capsys):
     live = Live()
+    lines = live.add(Lines(live.screen, sys.stdout, "json", "degrees", False))
     live.publish([message(lat=None, lon=None)])
     live.drive(ENTRIES[1:], kind="data", id="N123AB")
     live.settle()
-    assert live.card().area.circle and live.card().place is None
-    changes = []
-    live.add(Output()).change = changes.append
+    assert area_of(live.card()).circle and live.card().place is None
     live.publish([message(601, **news)])
-    assert live.card().area.circle is None
-    assert [change.as_json()["radius_m"] for change in changes if isinstance(change, Area)] == [None]
+    assert area_of(live.card()).circle is None
+    lines.close()
+    printed = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [bool(line["radius_m"]) for line in printed if line["event"] == "estimate"] == [True, False]
 
 
 @pytest.mark.parametrize(("after_s", "is_good"), [(2, True), (30, False)])
 def test_a_bearing_puts_a_position_in_doubt_only_once_the_messages_have_stopped(after_s, is_good):
     live = Live()
     live.publish([message()])
-    live.screen.search.take(Record(live.time.stamp(after_s), Bearing(after_s, 1, 90.0, 20), OwnFix(ORIGIN)))
-    assert bool(live.card().emitter.good_place) is is_good
+    live.time.t = after_s
+    live.screen.take(Record(live.time.now(), Bearing("a", 1, 90.0, 20), OwnFix(ORIGIN)))
+    assert bool(live.card().good_place) is is_good
 
 
 def test_bearings_alone_give_an_estimate_and_are_logged(tmp_path, capsys):
     live = Live()
-    live.outputs.append(Log(live.screen, str(tmp_path / "log"), "usb:"))
+    live.outputs.append(Log(live.time, str(tmp_path / "log"), "usb:"))
     live.publish([signal(kind="sweep")])
     with pytest.raises(ValueError, match="your own position"):
-        live.screen.take_bearing(1, 10)
+        live.screen.enter_bearing(live.card().alert.key, None, 10)
     for east_m, bearing in ((-400, 45), (400, 315), (0, 170), (0, None), (0, 0)):
-        live.screen.own = moved(*ORIGIN, east_m, 0)
-        live.screen.take_bearing(1, bearing)
+        live.screen.searcher.stand(moved(*ORIGIN, east_m, 0))
+        live.screen.enter_bearing(live.card().alert.key, None, bearing)
         live.poll()
     live.settle()
     live.close()
     (logged,), card = locate(capsys, tmp_path / "log"), live.card()
-    assert len(card.emitter.evidence.bearings) == 3 and distance_m(*card.area.circle[:2], *moved(*ORIGIN, 0, 400)) < 150
-    assert (logged["lat"], logged["lon"]) == pytest.approx(card.area.circle[:2], abs=1e-4)
+    assert len(card.bearings) == 3 and distance_m(*area_of(card).circle[:2], *moved(*ORIGIN, 0, 400)) < 150
+    assert (logged["lat"], logged["lon"]) == pytest.approx(area_of(card).circle[:2], abs=1e-4)
 
 
 def test_where_the_circle_is_too_wide_every_output_says_which_way(tmp_path, capsys):
     live = Live()
-    live.outputs.append(Log(live.screen, str(tmp_path / "log"), "usb:"))
-    live.screen.own = ORIGIN
+    live.outputs.append(Log(live.time, str(tmp_path / "log"), "usb:"))
+    live.screen.searcher.stand(ORIGIN)
     live.publish([signal(kind="sweep")])
-    live.screen.take_bearing(1, 120)
+    live.screen.enter_bearing(live.card().alert.key, None, 120)
     live.poll()
     live.settle()
     live.close()
@@ -277,5 +278,5 @@ def test_fixes_are_timed_by_the_gps_and_not_by_their_arrival():
     for second, late_s in enumerate([0.2, 0.6, 0.25, 0.9, 0.3, 0.2, 0.7, 0.4]):
         screen.time.t = second + late_s
         own.poll()
-        times.append(screen.own_t - second)
+        times.append(late_s - screen.own_fix(screen.time.t).age_s)
     assert times == pytest.approx([0.2] * 8, abs=0.01)

@@ -1,7 +1,6 @@
 """A bearing from turning on the spot: from I/Q, NMEA and headings through the real receiver, or from instants."""
 
 import json
-from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -18,9 +17,10 @@ from receiver.log.debrief import Debrief
 from receiver.log.reader import read_logs
 from receiver.screen.turn import Step, Turn
 from receiver.search.locating.estimator import estimate
-from receiver.search.locating.evidence import Evidence
+from receiver.search.locating.evidence import Evidence, LineOfBearing
+from receiver.search.locating.pool import Pool, findings_of
 from receiver.search.locating.turn import bearing_of
-from receiver.search.records import OwnFix
+from receiver.search.records import OwnFix, Record
 from receiver.search.search import Search
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -67,9 +67,8 @@ def test_the_bearing_is_logged_and_locate_agrees_with_live(tmp_path):
     with open(log) as file:
         (line,) = [entry for entry in map(json.loads, file) if entry["event"] == "bearing"]
     assert (line["bearing_deg"], line["spread_deg"]) == station.screen.turn.found
-    live = estimate([station.screen.top().emitter.evidence.observations()])
-    with closing(Debrief([log], read_logs([log], pytest.fail), estimates_all=True)) as debrief:
-        after = debrief.emitters[0].estimate
+    live = estimate([Pool().observations(findings_of(station.screen.top(), station.screen.search))])
+    after = Debrief([log], read_logs([log], pytest.fail), estimates_all=True).cards[0].estimate
     assert (after.lat, after.lon, after.radius_m) == pytest.approx((live.lat, live.lon, live.radius_m), abs=1e-6)
 
 
@@ -79,20 +78,21 @@ def test_levels_of_a_turn_stay_out_of_the_strength_along_the_track(tmp_path):
     for record in records:
         from_log.take(record)
     assert max(getattr(record.event, "level_db", -999) for record in records) > -75
-    for team in (station.screen.team, *from_log.teams.values()):
-        assert team.emitters[0].evidence.observations().places["level_db"].max() < -80
-        moved = OwnFix((49.1, 8.4), is_turning=True)
-        assert team.walk(team.emitters[0].heard, moved).levels == {}
+    for search in (station.screen.search, from_log):
+        assert max(reading.level_db for readings in search.readings.values() for reading in readings) < -80
+        search.take(Record(search.alerts()[0].last.last, None, OwnFix((49.1, 8.4), is_turning=True)))
+        assert (search.path[-1].place, search.path[-1].levels) == ((49.1, 8.4), {})
 
 
 def test_a_narrow_bearing_outweighs_a_wide_one():
     def east_m(*spreads_deg):
-        evidence = Evidence(None)
+        taken = []
         for east, north, true_deg, spread_deg in zip(
             (-100, 100, -900), (-900, -900, 0), (0, 0, 90), spreads_deg, strict=True
         ):
-            evidence.add_bearing(0, *hunts.moved(49, 8, east, north), true_deg + east / 10 * (north < 0), spread_deg)
-        return (estimate([evidence.observations()]).lon - 8) * 73_000
+            place = hunts.moved(49, 8, east, north)
+            taken.append(LineOfBearing(0, *place, true_deg + east / 10 * (north < 0), spread_deg))
+        return (estimate([Evidence(None).observations(taken)]).lon - 8) * 73_000
 
     assert east_m(10, 70, 10) < -150 and east_m(70, 10, 10) > 150
     assert abs(east_m(None, None, 10)) < 100
@@ -114,7 +114,7 @@ def test_a_narrow_bearing_outweighs_a_wide_one():
 def test_a_spoilt_turn_gives_no_bearing(how, why):
     result, station = turn_once(1, Trial(**how))
     assert why in result.words and result.words.endswith("Try again.")
-    assert not station.screen.top().emitter.evidence.bearings
+    assert not station.screen.top().bearings
 
 
 @pytest.mark.parametrize("turns", [(2, -2), (1.1, -1.1)])

@@ -11,7 +11,6 @@ from pynmeagps import NMEAReader
 
 from beacon.air.report import Status
 from receiver.cli import main
-from receiver.log.writer import Log
 from receiver.outputs import wording
 from receiver.outputs.cot import Cot
 from receiver.outputs.layout import cards
@@ -38,7 +37,7 @@ def sent(kind, *events):
 
 def exported(tmp_path, kind, *events):
     stage = Stage(replay=True, started_utc_s=1e9)
-    stage.add(Log(stage.screen, str(tmp_path / kind), "usb:"))
+    stage.log(tmp_path / kind)
     stage.play(*events)
     stage.close()
     assert main(["export", str(tmp_path / kind), str(out := tmp_path / f"out.{kind}")]) == 0
@@ -49,7 +48,7 @@ def exported(tmp_path, kind, *events):
 
 def test_it_has_a_card_of_its_own_and_the_meter_stays_on_the_sweep():
     stage = Stage(signal(kind="sweep"), heard())
-    assert titles(stage) == [f"DISTRESS {ELT_ID}", "SWEEP #1"] and stage.screen.top().emitter.name == "SWEEP #1"
+    assert titles(stage) == [f"DISTRESS {ELT_ID}", "SWEEP #1"] and stage.screen.top().alert.title == "SWEEP #1"
     wanted = ("32.11556, -110.94111", "fix may be hours old", "406 MHz ELT", "Denmark", "45B146", "within 90 m")
     assert [words for words in wanted if words not in text(stage)] == []
 
@@ -66,7 +65,7 @@ def test_it_has_a_marker_in_every_output(tmp_path):
 
 def test_a_coarse_position_is_a_circle_and_never_a_point(tmp_path):
     stage = Stage(heard(message=COARSE))
-    (contact,) = state.state(stage.screen, [], 0, "")["contacts"]
+    (contact,) = state.state(stage.screen, [], "")["contacts"]
     assert contact["place"] is None and contact["estimate"]["word"] == "COARSE POSITION"
     assert "COARSE POSITION within 73.1 km of 32.00000, -110.75000" in text(stage)
     assert [ElementTree.fromstring(data).get("type") for data in sent(Cot, heard(message=COARSE))] == ["u-d-c-c"]
@@ -78,13 +77,14 @@ def test_a_coarse_position_is_a_circle_and_never_a_point(tmp_path):
 @pytest.mark.parametrize("order", [(COARSE, ELT), (ELT, COARSE)])
 def test_a_fine_position_within_the_circle_stands_alone(order):
     (card,) = Stage(*(heard(50 * n, one) for n, one in enumerate(order))).cards()
-    assert (card.place, card.area.circle) == (ELT_PLACE, None)
+    assert (card.place, card.coarse) == (ELT_PLACE, None)
 
 
 @pytest.mark.parametrize("burst", [heard(self_test=True), heard(message=TRACKING_TEST), heard(message=REFERENCE)])
 def test_tests_and_reference_beacons_are_never_a_distress(burst):
-    (contact,) = state.state(Stage(burst).screen, [], 0, "")["contacts"]
-    assert (contact["word"], contact["alarm"]) == ("TEST", None)
+    shown = state.state(Stage(burst).screen, [], "")
+    assert [contact["word"] for contact in shown["contacts"]] == ["TEST"]
+    assert not any(call["is_alarm"] for call in shown["news"])
 
 
 def test_a_self_test_does_not_end_a_distress_but_a_cancel_ends_an_alert():
@@ -113,4 +113,4 @@ def test_it_is_the_same_transmitter_if_ours_has_sent_that_id(tmp_path, burst_t, 
 
 def test_a_distress_burst_is_not_hidden_behind_our_cancel():
     stage = Stage(message(identity=ELT_ID, status=Status.CANCELLED), heard(9))
-    assert titles(stage) == ["DISTRESS N123AB"] and stage.cards()[0].place == ELT_PLACE
+    assert titles(stage) == [f"DISTRESS {ELT_ID}", "CANCELLED N123AB"] and stage.cards()[0].place == ELT_PLACE

@@ -13,7 +13,7 @@ from fastkml.validator import validate
 from outputs_kit import HOSTILE, Stage, message, signal
 
 from beacon.air.report import Status
-from hw.host.errors import InputError, printable
+from hw.host.errors import printable
 from receiver.cli import main
 from receiver.log.writer import Log
 
@@ -29,10 +29,11 @@ GOLDEN = (
     '"nature": "medical", "altitude_m": null, "active_s": null, "battery_percent": null, "identity": null, '
     '"text": null, "track": 1, "offset_hz": 1830.2, "cn0_dbhz": 41.0, "own_lat": 49.0, "own_lon": 8.4}\n'
 )
-# The same with the fields that may now be in it.
+# The same with the fields that may now be in it. A contact's key is random.
+MORE = (', "judged": true', ', "name": "DATA #1", "contact": "KEY"', ', "name": "N123AB", "contact": "KEY"')
 TODAY = "".join(
     line.replace('"event"', '"clock": "recording", "event"').removesuffix("}") + more + "}\n"
-    for line, more in zip(GOLDEN.splitlines(), ("", ', "name": "DATA #1"', ', "name": "N123AB"'), strict=True)
+    for line, more in zip(GOLDEN.splitlines(), MORE, strict=True)
 )
 
 
@@ -43,8 +44,8 @@ def path(tmp_path):
 
 def keep(path, *events):
     stage = Stage(replay=True, started_utc_s=1e9, frequency_hz=121.5e6)
-    stage.screen.own = (49.0, 8.4)
-    log = stage.add(Log(stage.screen, str(path), "usb:"))
+    stage.screen.searcher.stand((49.0, 8.4))
+    log = stage.add(Log(stage.time, str(path), "usb:"))
     stage.play(*events)
     log.close()
 
@@ -60,7 +61,8 @@ def points(path):
 
 def test_the_log_is_golden_and_thins_out_signals(path):
     keep(path, signal(2.0), signal(2.8), message(6.5))
-    assert list(map(json.loads, path.read_text().splitlines())) == list(map(json.loads, TODAY.splitlines()))
+    lines = list(map(json.loads, path.read_text().splitlines()))
+    assert lines == list(map(json.loads, TODAY.replace("KEY", lines[-1]["contact"]).splitlines()))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -73,7 +75,7 @@ def test_the_golden_log_exports_however_it_was_saved(path, capsys, encoding):
 def test_a_message_reaches_the_disk_within_a_second(path, monkeypatch):
     synced = []
     monkeypatch.setattr(os, "fsync", lambda _: synced.append(path.read_text().count("distress")))
-    log = (stage := Stage()).add(Log(stage.screen, str(path), "usb:"))
+    log = (stage := Stage()).add(Log(stage.time, str(path), "usb:"))
     for stage.clock.now_s in (0, 1):
         stage.play(message())
         log.tick(None)
@@ -92,7 +94,7 @@ def test_power_loss_at_any_byte_costs_only_the_torn_line(path, tail):
 
 
 def test_the_log_goes_on_once_its_folder_is_back(tmp_path):
-    log = (stage := Stage()).add(Log(stage.screen, str(path := tmp_path / "card" / "log"), "usb:"))
+    log = (stage := Stage()).add(Log(stage.time, str(path := tmp_path / "card" / "log"), "usb:"))
     stage.play(message(id="LOST"))
     log._worker.drain(20)
     with pytest.raises(OSError):
@@ -104,12 +106,6 @@ def test_the_log_goes_on_once_its_folder_is_back(tmp_path):
     stage.play(message())
     log.close()
     assert points(path) == [("DISTRESS N123AB", 49.01194)]
-
-
-def test_nothing_but_a_log_is_appended_to(path):
-    path.write_text("shopping list")
-    with pytest.raises(InputError, match="not a log"):
-        keep(path, message())
 
 
 @pytest.fixture

@@ -142,7 +142,7 @@ class Witness(Output):
         self.sounds += instant.sound is not None
 
     def tick(self, block):
-        self.shown_db.append(top.level_db if (top := self.screen.top()) else None)
+        self.shown_db.append(self.screen.level_db(self.screen.top()))
 
 
 @pytest.mark.parametrize(("model", "level_db"), [(RTL, -55), (RTL, -70), (PLUTO, -75)], ids=["rtl", "weak", "pluto"])
