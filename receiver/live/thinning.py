@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from hw.gps.coordinates import distance_m
 from receiver.events import TRACK_KEPT_S, Gap, Message, Signal
-from receiver.screen.meter import AUDIBLE_S
 from receiver.search.alert import LASTING_S
-from receiver.search.contact import SIGNAL_EVERY_S, STEADY_EVERY_S, sweeps_apart
+from receiver.search.contact import AUDIBLE_S, SIGNAL_EVERY_S, STEADY_EVERY_S, sweeps_apart
 from receiver.search.records import Record
 
 MOVING_EVERY_S, MOVED_M = 1.0, 8  # in a vehicle, whose turns show in the carrier's frequency

@@ -4,10 +4,10 @@ from collections import deque
 
 from receiver.events import Signal
 from receiver.search.card import RECENT_S
+from receiver.search.contact import AUDIBLE_S
 from receiver.search.time import Stamp, span
 
 TREND_DB = 1.5
-AUDIBLE_S = 2.5  # signals come about once a second
 MONITORED_S = 1.0  # for so long after the monitor has given a level, the receiver's slower ones are passed over
 
 

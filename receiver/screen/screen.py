@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 from hw.host.errors import printable
 from receiver.events import TRACK_KEPT_S, Burst, Gap, Heard, Instant, Message, Signal
-from receiver.screen.meter import AUDIBLE_S, Meter
+from receiver.screen.meter import Meter
 from receiver.screen.searcher import Searcher
 from receiver.screen.timekeeper import Timekeeper
 from receiver.search.alert import Alert
 from receiver.search.card import Card, age, arranged, cards_at
+from receiver.search.contact import AUDIBLE_S
 from receiver.search.news import News, news_of
 from receiver.search.records import Bearing, Listener, OwnFix, Picked, Place, Record, Retracted
 from receiver.search.search import Search

@@ -14,13 +14,12 @@ from typing import NamedTuple
 from beacon.air.report import Status
 from receiver.events import TRACK_KEPT_S
 from receiver.search.alert import OVER_S, SELF_TEST_S, Alert, alert_of, continued
-from receiver.search.contact import FRESH_FIX_S, Contact, Fact, Word, reach, sweeps_apart
+from receiver.search.contact import AUDIBLE_S, FRESH_FIX_S, Contact, Fact, Word, reach, sweeps_apart
 from receiver.search.locating.evidence import MOST_SPEED_M_S
 from receiver.search.time import Dates, Span, Stamp, span
 
 # Two radios differ by up to 6 kHz at 121.5 MHz. One that is not heard may drift, as it warms or cools.
 SAME_CRYSTAL_HZ, DRIFT_HZ_S, OTHER_CRYSTAL_HZ = 200, 0.5, 1500
-OVERLAP_S = 2.5  # by which a track's last events may follow the next one's first
 SPELL_S = 1800  # what returns after a longer silence is new, unless it shows that it is not
 ON_FOOT_M_S = 2  # or adrift
 ACTIVE_LAG_S = 360  # `active_s` counts whole minutes, and a message may repeat it for five
@@ -59,7 +58,7 @@ def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
     if not _are_of_one_kind(one, later):
         return math.inf
     silence = span(one.stamp, later.stamp, dates)
-    if silence.seconds < -OVERLAP_S:
+    if silence.seconds < -AUDIBLE_S:
         return math.inf  # both were heard at once
     terms = [abs(silence.seconds) / OVER_S]
     if one.stamp.run.team != later.stamp.run.team and not silence.is_sure:
@@ -128,9 +127,8 @@ def _parted(alert: Alert, contact: Contact, dates: Dates) -> list[Alert]:
     old, new, active = list(alert.contacts), [contact], contact.facts.get("active_s")
     while active and any(one.opening for one in old[:-1]) and "active_s" not in old[-1].facts:
         since_s = span(old[-1].first, active.heard, dates).seconds
-        if since_s > active.value + ACTIVE_LAG_S:
-            break
-        if activation(alert_of(old[-1:], dates, 0), new[0], dates) is not Activation.SAME:
+        is_same = activation(alert_of(old[-1:], dates, 0), new[0], dates) is Activation.SAME
+        if since_s > active.value + ACTIVE_LAG_S or not is_same or alert_of([old[-1], new[0]], dates, 0).has_jumped:
             break
         new.insert(0, old.pop())
     if new[1:]:

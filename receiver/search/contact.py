@@ -13,6 +13,7 @@ from receiver.search.time import Stamp
 from receiver.search.walk import LATE_S
 
 SIGNAL_EVERY_S, STEADY_EVERY_S = 5, 120  # a log has a signal so often; and that of a bare carrier which never stops
+AUDIBLE_S = 2.5  # signals come about once a second, and a track's last may come after the next track's first
 FRESH_FIX_S = 60  # the least that the air format can say. An older fix may be from before the activation
 COARSE_M = 200
 SAME_PLACE_M = 100
@@ -162,9 +163,9 @@ def is_cut_by_word(contact: Contact, word: Word) -> bool:
 
 
 def with_signal(contact: Contact, stamp: Stamp, signal: Signal) -> Contact:
-    """Two signals that are further apart than the log's pace had a pause between them."""
+    """A log has every signal until a sweep has lasted, so a gap is a pause. Earlier releases left more out."""
     gap_s, was_sweep = stamp.run_s - contact.last.run_s, contact.signal and contact.signal.kind == "sweep"
-    on_air_s = 0 if signal.kind != "sweep" or not was_sweep else gap_s if gap_s < SIGNAL_EVERY_S + 1.5 else 1
+    is_on_air = was_sweep and signal.kind == "sweep" and 0 < gap_s <= AUDIBLE_S + SIGNAL_EVERY_S * contact.is_old
     return contact._replace(
         last=stamp if gap_s >= 0 else contact.last,
         kind=min(contact.kind, signal.kind, key=KINDS.index),
@@ -172,7 +173,7 @@ def with_signal(contact: Contact, stamp: Stamp, signal: Signal) -> Contact:
         offset_hz=signal.offset_hz,
         signal=signal,
         sweep=signal.sweep or contact.sweep,
-        on_air_s=contact.on_air_s + max(on_air_s, 0),
+        on_air_s=contact.on_air_s + (gap_s if is_on_air else 0),
     )
 
 

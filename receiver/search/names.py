@@ -31,6 +31,8 @@ def named(alerts: Iterable[Alert], dates: Dates) -> list[Alert]:
         everyone[alert.transmitter] += alert.contacts
         if alert.is_named and alert.kind != "burst":
             namesakes[alert.id][alert.transmitter] += [one for one in alert.contacts if one.closing or one.id]
+    decoded = {alert.transmitter for alert in alerts if alert.is_named}  # whose numbers no name shows
+    everyone = dict(sorted(everyone.items(), key=lambda pair: pair[0] in decoded))
     numbers = _shared_out(everyone, lambda contact: contact.number, dates)
     twins = {key: twin for rivals in namesakes.values() for key, twin in _shared_out(rivals, _twin, dates).items()}
     return [

@@ -35,17 +35,20 @@ def news_of(cards: Iterable[Card], told: Sequence[Record], listener: Listener, n
 def reminders(search: Search, now: Stamp) -> Iterator[Record]:
     """A restart reads only a log's last hours. So what still holds is recorded again, before it falls out of them."""
 
-    def is_due(record: Record, then: Stamp) -> bool:
-        return span(record.stamp, then, search.dates).seconds > RENEW_S
+    def is_due(record: Record, alert: Alert, newest: Contact) -> bool:
+        """The contact that it names must stay within them too."""
+        named = next((contact for contact in alert.contacts if contact.key == record.contact), None)
+        stamps = (record.stamp, named.last) if named else ()
+        return not stamps or any(span(then, newest.last, search.dates).seconds > RENEW_S for then in stamps)
 
-    if search.tuned and is_due(search.tuned, now):
+    if search.tuned and span(search.tuned.stamp, now, search.dates).seconds > RENEW_S:
         yield search.tuned._replace(stamp=now)
-    if (picked := search.picked_alert()) and search.picked and is_due(search.picked, picked.last.last):
+    if (picked := search.picked_alert()) and search.picked and is_due(search.picked, picked, picked.last):
         yield search.picked._replace(stamp=now, contact=picked.last.key)
     for alert in (alert for alert in search.alerts() if alert.items):
         for listener in Listener:
             told, certain = _told_of(alert, search.told, listener), _last_certain(alert)
-            if told and certain and is_due(told[-1], certain.last):
+            if told and certain and is_due(told[-1], alert, certain):
                 yield Record(now, Told(listener, _items(told)), contact=certain.key)
 
 

@@ -59,6 +59,7 @@ class Oracle:
         self._hook_down_s = self._hearing_s = self._deaf_s = self._away_s = self._tuned_s = -math.inf
         self._failures, self._said_deaf, self._cards, self._steps_s = [], False, [], [world.now_s] * 3
         self._bearings_s, self._pick_heard_s = {}, -math.inf  # when their transmitters were last heard
+        self._is_looking = False
         self._alike = {}  # until more is delivered
         self._settled = set()  # items that have reached a listener
         self._on_track, self._handovers = {}, set()  # the last activation on each, and pairs that have shared one
@@ -212,7 +213,15 @@ class Oracle:
     def mixed(self, active):
         """Also those that went before or after it on one track, where nothing marks the end of the first."""
         alike = {active, *self.alike(active)}
-        return {one for pair in self._handovers if pair & alike for one in pair} | alike - {active}
+        near = {one for one in self.known if self._is_soon_after(one, active) or self._is_soon_after(active, one)}
+        return ({one for pair in self._handovers if pair & alike for one in pair} | alike | near) - {active}
+
+    def _is_soon_after(self, one, later):
+        """Within what a beacon's time of activity may lag, of a last message that did not give it."""
+        if one.sender.kind != "ours" or not self._are_tuned_alike(one.sender, later.sender) or one.sender.id != later.sender.id:
+            return False
+        then, now = (self.known[active].words if active in self.known else [] for active in (one, later))
+        return bool(then and now) and then[-1][1].report.active_s is None and 0 <= later.began_s - then[-1][0] < 7 * 60
 
     def _sounds_like(self, active):
         """Those with its sweep and frequency that were heard about when it was heard as a sweep."""
@@ -240,7 +249,7 @@ class Oracle:
             return not (one.is_self_test or other.is_self_test) and _gap_s(then.heard_s, now.heard_s) < NEW_AGAIN_S
         if a is not b:  # twins, which may take turns
             return a.id == b.id
-        return _messages_fit(then, now)
+        return _messages_fit(then, now, self.post.blind_boots_s)
 
     # The rules
 
@@ -403,7 +412,8 @@ class Oracle:
             self.require("told", is_told, f"the hook does not know that it is {'deaf' if post.is_deaf else 'hearing'}")
         if post.chosen_hz != self._chosen_hz:
             self._chosen_hz, self._tuned_s = post.chosen_hz, now_s
-        if post.rig.is_looking():
+        was_looking, self._is_looking = self._is_looking, post.rig.is_looking()
+        if was_looking or self._is_looking:
             self._away_s = now_s
         elif self._steps_s[0] > max(self._away_s, self._tuned_s, post.started_s):
             self.require("kept", post.rig.frequency_hz == post.chosen_hz, f"it is on {post.rig.frequency_hz} Hz")
@@ -420,7 +430,8 @@ class Oracle:
         ]
         for active, known in self.known.items():
             if active.sender.kind == "sweep" and known.sweep_s == now_s and known.piece_s > 12:
-                is_answered = math.inf in known.due.values() or any(now_s - at_s < 2 * REMEMBERED_S for at_s in fine_s)
+                is_old = any(math.inf in self.known[one].due.values() for one in (active, *self.alike(active)))
+                is_answered = is_old or any(now_s - at_s < 2 * REMEMBERED_S for at_s in fine_s)
                 self.require("told", is_answered, f"there is no look for {active}")
 
     def check_same(self):
@@ -472,14 +483,18 @@ def _gap_s(these_s, those_s):
     return min(abs(near_s - at_s) for at_s, at in ends for near_s in these_s[max(at - 1, 0) : at + 1])
 
 
-def _messages_fit(then, now):
-    """Whether one beacon's later activation, as far as it was heard, could be the earlier one going on."""
+def _messages_fit(then, now, boots_s):
+    """Whether one beacon's later activation, as far as it was heard, could be the earlier one going on.
+
+    What was heard before a reboot without a clock proves no time.
+    """
     (last_s, last), (back_s, back) = then.words[-1], now.words[0]
     if back.report.status not in (last.report.status, Status.CANCELLED) or back_s - last_s > 13 * 3600:
         return False
     if then.places and back.report.lat is None and back.report.status is not Status.CANCELLED:
         return False
-    recent = [(at_s, word) for at_s, word in then.words if at_s >= min(back_s - REMEMBERED_S, last_s)]
+    since_s = max([back_s - REMEMBERED_S, *(at_s for at_s in boots_s if at_s <= last_s)])
+    recent = [(at_s, word) for at_s, word in then.words if at_s >= min(since_s, last_s)]
     began_s = min(at_s - (word.report.active_s or 0) for at_s, word in recent)
     timed = [(at_s, word.report.active_s) for at_s, word in now.words if word.report.active_s is not None]
     return not timed or timed[-1][0] - timed[-1][1] < began_s + 8 * 60

@@ -54,6 +54,7 @@ class Post:
         self.is_hook_up, self.chosen_hz = rng.random() < 0.7, HOMING_HZ
         self.own, self._velocity = (rng.uniform(-3e3, 3e3), rng.uniform(-3e3, 3e3)), (0, 0)
         self.boots = self.starts = self.runs = 0
+        self.blind_boots_s = []  # those after which no clock proves the date
         self.is_time_right = True  # whether its log has the true time throughout
         self.rig, self.clock = None, None
         self._off_until_s = self._deaf_until_s = self._wild_until_s = -math.inf
@@ -93,9 +94,7 @@ class Post:
         else:
             self._t, events = self._t + seconds, self._gap() + ([] if is_faded else self._events(self._t + seconds))
         self.rig.advance(0 if self.is_deaf else seconds, events)
-        if self.rig.follow_tuning():
-            self._begin_run()
-            self._remarks.append(f"is on {self.rig.frequency_hz / 1e6} MHz")
+        self._follow_tuning()
         return events
 
     def restart(self, after_s):
@@ -121,6 +120,7 @@ class Post:
         if not self.is_audio and not self.has_old_release:
             self.rig.tune(frequency_hz)
             self.chosen_hz = frequency_hz
+            self._follow_tuning()
             return f"tunes to {frequency_hz / 1e6} MHz"
 
     def look(self):
@@ -145,8 +145,14 @@ class Post:
         self._velocity = self._rng.choice([(0, 0), (1.4, 0), (-1, 1), (0, -12)])
         return f"moves at {self._velocity} m/s"
 
+    def _follow_tuning(self):
+        if self.rig.follow_tuning():
+            self._begin_run()
+            self._remarks.append(f"is on {self.rig.frequency_hz / 1e6} MHz")
+
     def _boot(self, wrong_s):
         self.boots += 1
+        self.blind_boots_s += [self._world.now_s] * (self._time_from not in ("gps", "network"))
         self.clock = HandClock(f"{self.name} {self.boots}", self._world, wrong_s)
         self._dated_s = self._world.now_s + self._rng.choice([0, 0, 8, 45])
         self._phone_wrong_s = self._rng.choice([0, 0, -3600])
@@ -164,6 +170,7 @@ class Post:
         self.started_s, self._wild_until_s = self._world.now_s, -math.inf
         self.rig = Rig(self.log, self.clock, self._run_hook, can_tune=not self.is_audio, looks=self.looks)
         self._begin_run()
+        self._follow_tuning()
 
     def _end(self):
         self.rig = None

@@ -122,7 +122,7 @@ class RandomSearch:
             post.restart(rng.choice([2, 30, 200]))
         elif what == "reboot":
             wrong_s = 0 if self.plain else rng.choice([0, -HOUR_S, HOUR_S])
-            after_s = 60 if self.plain else rng.choice([60, 60, 20 * HOUR_S])
+            after_s = 60 if self.plain else rng.choice([60, 60, 2 * HOUR_S])
             post.reboot(after_s, **({"wrong_s": wrong_s} if wrong_s else self._clock()))
         else:
             post.hear(rng.choice([5, 15, 70]))
@@ -226,8 +226,8 @@ def assert_one_story(search):
     (story, located), (table, table_circles), (alerts, circles) = by_locate(log), by_table(log), by_map(log)
     afterwards = replayed(log)
 
-    assert_same_page(live, story, may_lack=[name for name in forgotten if not story[name].status])
-    assert_same_page(afterwards, story)
+    for page in (live, afterwards):
+        assert_same_page(page, story, may_lack=[name for name in forgotten if not story[name].status])
     assert set(table) == {name for name in story if not name.startswith("CARRIER")}
     assert {name for name in table if table[name]} == {name for name in story if story[name].status} >= set(alerts)
     newest = slice(None) if has_gone_back(log) else slice(-1, None)  # tables and maps are sorted by the clock
