@@ -24,7 +24,7 @@ test: .venv/.dev system-packages
 	$(BIN)/pytest -q -n 2
 
 simulate: .venv/.run
-	$(BIN)/python tests/simulation/run.py $(if $(SEED),--seed $(SEED),--seeds $(or $(SEEDS),200)) $(ARGS)
+	$(BIN)/python tests/simulation/run_simulation.py $(if $(SEED),--seed $(SEED),--seeds $(or $(SEEDS),200)) $(ARGS)
 
 mutants: .venv/.dev system-packages
 	$(BIN)/python tests/mutants/run.py $(ARGS)

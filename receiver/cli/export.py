@@ -10,7 +10,7 @@ from receiver.cli.logs import add_log_arguments, log_records
 from receiver.export.maps import geojson, gpx, kml
 from receiver.export.table import table
 from receiver.log.debrief import Debrief
-from receiver.search.area import area_of
+from receiver.outputs.area import area_of
 
 WRITERS = {"gpx": gpx, "kml": kml, "geojson": geojson, "csv": table}
 

@@ -7,7 +7,7 @@ from hw.host.errors import warn
 from receiver.cli.logs import add_log_arguments, log_records
 from receiver.log.debrief import Debrief
 from receiver.outputs import wording
-from receiver.search.area import area_of
+from receiver.outputs.area import area_of
 from receiver.search.card import Card
 
 

@@ -15,8 +15,8 @@ from hw.gps.coordinates import distance_m, moved
 from hw.host.errors import printable
 from receiver.log.debrief import Debrief
 from receiver.outputs import wording
+from receiver.outputs.area import area_of
 from receiver.search.alert import Alert
-from receiver.search.area import area_of
 from receiver.search.card import Card
 
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'

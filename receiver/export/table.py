@@ -11,8 +11,8 @@ from hw.gps import grid
 from hw.host.errors import printable
 from receiver.log.debrief import Debrief
 from receiver.outputs import wording
+from receiver.outputs.area import area_of
 from receiver.search.alert import Alert
-from receiver.search.area import area_of
 
 _REPORTED = ("status", "fix_age_s", "persons", "injured", "nature", "battery_percent", "identity", "text")
 COLUMNS = ("time", "team", "what", "name", "lat", "lon", "radius_m", "mgrs", "utm", "altitude_m", *_REPORTED)

@@ -32,8 +32,8 @@ from receiver.log.debrief import Debrief
 from receiver.log.reader import read_logs
 from receiver.log.writer import Log
 from receiver.outputs import wording
+from receiver.outputs.area import Area, area_of
 from receiver.pipeline import Receiver
-from receiver.search.area import Area, area_of
 
 ORIGIN = (49.0, 8.4)
 STARTED_UTC_S = 1_800_000_000

@@ -66,10 +66,10 @@ class Station:
             self.time.reach(event.t)
             if isinstance(event, Signal) and event.t < self._stepping_t + SIGNAL_SPAN_S:
                 continue
-            if isinstance(event, Gap):
-                self.time.skip(event.seconds)
             if not isinstance(event, Bits):
                 self._hear(Record(self.time.stamp(event.t), event, self.screen.own_fix(event.t)))
+            if isinstance(event, Gap):
+                self.time.skip(event.seconds)
             for output in self.outputs:
                 self._try(output, output.event, event)
 

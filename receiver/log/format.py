@@ -14,6 +14,7 @@ from receiver.search.records import Bearing, Item, Listener, Noted, OwnFix, Pick
 from receiver.search.time import Stamp
 
 VERSION = 1
+DAMAGE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError)  # what a bad line raises
 _LARGEST = 1e12
 _ENUMS: dict[str, Any] = {"status": Status, "nature": Nature}
 _REPORT_FIELDS = [field.name for field in fields(Report)]
@@ -55,7 +56,6 @@ def entry_of(record: Record, t: float) -> Entry:
 
 
 def event_of(entry: Entry, t: float) -> Noted:
-    """Like all that follow, it raises one of Python's usual errors for a damaged line."""
     track = int(number(entry, "track") or 0)
     heard: Entry = {"t": t, "offset_hz": number(entry, "offset_hz"), "cn0_dbhz": number(entry, "cn0_dbhz")}
     match entry["event"]:

@@ -2,23 +2,24 @@
 
 import gzip
 import io
+import json
 import math
 import os
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from itertools import islice
 from typing import IO, Any
 
-from receiver.log.format import unix_s
+from receiver.log.format import DAMAGE, unix_s
 from receiver.search.search import KEPT_S
 
 MAX_LINE = 10_000
-MAX_WASTE = 16 << 20  # bytes in a row without a line of a log, after which nothing more is read
+MAX_WASTE = 256 << 20  # bytes in a row without a line of a log, after which nothing more is read
 _CHUNK = 1 << 18
 _PACKED = b"\x1f\x8b"
 _WIDE = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16", b"{\0": "utf-16-le", b"\0{": "utf-16-be"}
-_DATED = re.compile(rb'"time": (?:"([^"]+)"|null), (?:"clock": "?(\w+)"?, )?"event": "\w+", "t": (\d+\.?\d*)')
 
 
 def lines_of(path: str, start: int = 0, size: float = math.inf) -> Iterator[str]:
@@ -46,12 +47,8 @@ def is_plain(path: str) -> bool:
 
 def is_log(path: str) -> bool:
     """Its first line may be torn at either end."""
-    head = "".join(lines_of(path, 0, _CHUNK) if is_plain(path) else _first(lines_of(path))).strip("\0\ufeff\r\n")
+    head = "".join(lines_of(path, 0, _CHUNK) if is_plain(path) else islice(lines_of(path), 20)).strip("\0\ufeff\r\n")
     return '{"version"'.startswith(head[:10].partition("\n")[0]) or bool(re.search(r'"(event|own_lon)": ?', head))
-
-
-def _first(lines: Iterator[str]) -> list[str]:
-    return [line for line, _ in zip(lines, range(20), strict=False)]
 
 
 def recent_lines(path: str, size: int) -> Iterator[str]:
@@ -73,14 +70,21 @@ def _recent_start(file: IO[bytes], size: int) -> int:
     """Time counts only between lines that one kind of clock has dated, since a step of the clock is none."""
     passed_s, dated_at, later = 0.0, size, None
     for at, chunk in _backwards(file, size):
-        if found := _DATED.search(chunk):
-            with suppress(ValueError):
-                then = found[2], unix_s(found[1].decode()) if found[1] else float(found[3])
-                passed_s += max(later[1] - then[1], 0) if later and later[0] == then[0] else 0
-                dated_at, later = at, then
+        if then := _first_time(chunk):
+            passed_s += max(later[1] - then[1], 0) if later and later[0] == then[0] else 0
+            dated_at, later = at, then
         if passed_s > KEPT_S or dated_at - at > MAX_WASTE:
-            return dated_at
+            return at
     return 0
+
+
+def _first_time(chunk: bytes) -> tuple[object, float] | None:
+    """With its clock. A recording without a date has only its own seconds."""
+    for line in chunk.split(b"\n", 10)[:10]:
+        with suppress(*DAMAGE):
+            entry = json.loads(line)
+            return (entry.get("clock"), unix_s(entry["time"])) if entry.get("time") else ("t", float(entry["t"]))
+    return None
 
 
 def _backwards(file: IO[bytes], end: int) -> Iterator[tuple[int, bytes]]:

@@ -9,17 +9,16 @@ from contextlib import suppress
 from hw.host.clock import TimeSource
 from hw.host.errors import InputError
 from receiver.events import TRACK_KEPT_S, Burst, Message, Signal
-from receiver.log.format import VERSION, Entry, event_of, number, own_of, text, unix_s
-from receiver.log.lines import MAX_WASTE, lines_of
+from receiver.log.format import DAMAGE, VERSION, Entry, event_of, number, own_of, text, unix_s
+from receiver.log.lines import MAX_LINE, MAX_WASTE, lines_of
 from receiver.search.records import Bearing, Dated, Record
 from receiver.search.search import MAX_TEAMS, Search
 from receiver.search.time import Run, Stamp, dated
-from receiver.search.walk import Judge
+from receiver.search.walk import LATE_S, Judge
 
 ALWAYS = (-math.inf, math.inf)
 _BACKWARD_S = 60
 _JITTER_S = 1  # of a line's time, which is when its samples arrived
-_DAMAGE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError)
 _SOURCES = {source.value: source for source in TimeSource}
 
 
@@ -67,7 +66,7 @@ def _within(
 def read_log(path: str, lines: Iterable[str], team: int, notify: Callable[[str], None]) -> Iterator[Record]:
     dater, damaged, first_backward, good, waste = _Dater(team), list[int](), 0, 0, 0
     for line_number, line in enumerate(lines, 1):
-        if (waste := waste + len(line) + 100) > MAX_WASTE:  # each line takes its time, however short
+        if (waste := waste + MAX_LINE) > MAX_WASTE:  # each line takes its time, however short
             damaged.append(line_number)
             break
         if not (line := line.strip("\0\x1a\ufeff \t\r\n")):
@@ -77,7 +76,7 @@ def read_log(path: str, lines: Iterable[str], team: int, notify: Callable[[str],
             if entry.get("version", VERSION) > VERSION:
                 raise InputError(f"{path}, line {line_number}: a newer version wrote this log; update sar-beacon")
             records = dater.take(entry)
-        except _DAMAGE:
+        except DAMAGE:
             damaged.append(line_number)
             continue
         good, waste, first_backward = good + 1, 0, first_backward or line_number * dater.has_gone_back
@@ -85,7 +84,7 @@ def read_log(path: str, lines: Iterable[str], team: int, notify: Callable[[str],
     if damaged and not good:
         raise NoLog(f"{path} is not a log: give the file that 'listen --log' wrote")
     if waste > MAX_WASTE:
-        notify(f"{path}: {MAX_WASTE >> 20} MB in a row are no log, so the rest is not read; cut that part out")
+        notify(f"{path}: the part before line {damaged[-1]} is no log, so the rest is not read; cut that part out")
     elif damaged:
         notify(f"{path}: skipped {len(damaged)} damaged line{'s' * (len(damaged) > 1)}, from line {damaged[0]}")
     if first_backward:
@@ -115,8 +114,6 @@ class _Dater:
             self._start(Run(self._run.team, number(entry, "frequency_hz"), boot), entry.get("judged") is True)
         elif utc_s is None and is_heard and went_back:  # the output of --json has no start
             self._start(Run(self._run.team, self._run.frequency_hz), is_judged=False)
-        elif kind == "gap":
-            self._gaps_s += number(entry, "seconds") or 0
         if booted_s:
             event, self._booted_s = Dated(booted_s), booted_s
             self._latest_utc_s = -math.inf if kind == "clock" else self._latest_utc_s
@@ -127,10 +124,11 @@ class _Dater:
         if isinstance(event, Bearing) and event.true_deg is None:
             own = None  # earlier releases gave the place of the bearing that is taken back
         stamp = self._stamp(t, utc_s, source, is_heard)
+        self._gaps_s += (number(entry, "seconds") or 0) if kind == "gap" else 0
         return self._judged(Record(stamp, event, own, text(entry, "contact"), text(entry, "name")))
 
     def _start(self, run: Run, is_judged: bool) -> None:
-        self._run, self._judge = run, None if is_judged else Judge()
+        self._run, self._judge = run, None if is_judged else Judge(LATE_S)
         self._origin_s: float | None = None  # the clock at `t` = 0
         self._booted_s = self._gaps_s = self._last_t = self._message_t = 0.0
 

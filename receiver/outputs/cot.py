@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from receiver.events import Burst, Event, Message
 from receiver.outputs import wording
+from receiver.outputs.area import Area, changed, circles_of
 from receiver.outputs.link import Link, network
 from receiver.screen.screen import Screen
-from receiver.search.area import Area, changed, circles_of
 from receiver.search.card import Card, Urgency
 from receiver.search.time import dated
 

@@ -5,9 +5,9 @@ import re
 import unicodedata
 
 from receiver.outputs import wording
+from receiver.outputs.area import area_of
 from receiver.screen.look import Look
 from receiver.screen.screen import Screen
-from receiver.search.area import area_of
 from receiver.search.card import Card, Urgency
 from receiver.search.records import Place
 

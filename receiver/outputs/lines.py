@@ -11,8 +11,8 @@ from hw.host.errors import warn
 from hw.host.worker import Worker, write_text
 from receiver.events import Bits, Burst, Event, Gap, Heard, Message, Signal, as_json
 from receiver.outputs import Output, wording
+from receiver.outputs.area import Area, changed, circles_of
 from receiver.screen.screen import Screen
-from receiver.search.area import Area, changed, circles_of
 
 PROGRESS_S = 3.0
 PATIENCE_S = 2.0

@@ -77,10 +77,14 @@ class OnAlert(Output):
         self._deliver()
 
     def close(self) -> None:
+        """Each last word is sent, even if there is no time to see it arrive."""
         until_s = time.monotonic() + PARTING_S
         while any(queue.letters for queue in self._queues.values()) and time.monotonic() < until_s:
             time.sleep(0.01)
             self._deliver()
+        for queue in self._queues.values():
+            if len(queue.letters) > bool(queue.has_arrived):
+                self._start(queue.letters[-1].data)
 
     def _post(self, name: str, letters: list[_Letter]) -> None:
         """If the allowance has no room for all, the last word stands for those before it."""
@@ -109,7 +113,7 @@ class OnAlert(Output):
                     min(2 * queue.pause_s, LONGEST_RETRY_S),
                 )
         if failure:
-            raise OSError(f"{failure}, so it will be run again")
+            raise OSError(f"{failure}, so it is tried again")
 
     def _send(self, queue: _Queue) -> None:
         while queue.letters:

@@ -11,9 +11,9 @@ from hw.host.clock import TimeSource
 from hw.host.errors import printable
 from hw.host.units import megahertz
 from receiver.events import BurstReport, Signal
+from receiver.outputs.area import Area
 from receiver.screen.meter import Meter
-from receiver.search.alert import Alert
-from receiver.search.area import Area
+from receiver.search.alert import RECENT_S, Alert
 from receiver.search.card import Card, Urgency
 from receiver.search.records import Item
 from receiver.search.time import Span
@@ -171,6 +171,12 @@ def about(card: Card) -> list[str]:
     parts = (people(alert.word.report) if alert.word else []) + (burst_facts(card.burst) if card.burst else [])
     if fix and fix.radius_m and card.place:
         parts.append(f"within {radius(fix.radius_m)}")
+    if (
+        fix
+        and card.fix_age_s is None
+        and (since := card.since(alert.facts["fix"].heard)).seconds > card.heard.seconds + RECENT_S
+    ):
+        parts.insert(0, f"position last {heard(since)}")
     return [JUMPS, *parts] if alert.has_jumped else parts
 
 

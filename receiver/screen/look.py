@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 
+from beacon.air.report import Status
 from receiver.screen.screen import Screen
-from receiver.search.association import SPELL_S
+from receiver.search.alert import OVER_S, Alert
 from receiver.search.card import Card, is_burst_band
 from receiver.search.news import News
-from receiver.search.records import Listener, Record, Tuned
+from receiver.search.records import Item, Listener, Record, Tuned
 
 LOOK_HZ = 406_050_000
 LOOK_S = 55  # bursts are at most 52.5 s apart
@@ -65,7 +66,7 @@ class Look:
         if is_burst_band(home_hz := self._screen.time.run.frequency_hz or 0.0):
             raise ValueError("the radio is on 406 MHz already")
         self._tune(LOOK_HZ)
-        self._home_hz, self._waiting, self._known = home_hz, self._sweeps(), self._placed(SPELL_S)
+        self._home_hz, self._waiting, self._known = home_hz, self._sweeps(), self._placed(OVER_S)
         self._enter(State.GOING, TUNING_S)
 
     def poll(self) -> None:
@@ -102,10 +103,10 @@ class Look:
         return [one for one in news if one.card.alert.kind == "sweep" and one.card.is_homing and not one.card.is_silent]
 
     def _heard(self, within_s: float) -> list[tuple[str | None, bool]]:
-        """The 406 MHz beacons that are no self-tests, each with whether it has a fine position."""
+        """The 406 MHz beacons that are no self-tests, each with whether it is in distress at an exact place."""
         parts = ((card, part) for card in self._screen.cards()[0] for part in card.alert.parts if part.kind == "burst")
         recent = (part for card, part in parts if part.items and card.since(part.last.last).seconds <= within_s)
-        return [(part.id, part.fix is not None and part.fix.is_good) for part in recent]
+        return [(part.id, _is_answer(part)) for part in recent]
 
     def _placed(self, within_s: float) -> set[str | None]:
         return {hex_id for hex_id, is_fine in self._heard(within_s) if is_fine}
@@ -117,8 +118,12 @@ class Look:
         if time.t < LOOK_S - TUNING_S:
             return f"the radio gave only {time.t:.0f} s of 406 MHz, which is too little to tell; look again"
         if self._heard(time.now().run_s):
-            return "a 406 MHz beacon was heard, but it gave no new exact position"
+            return "a 406 MHz beacon was heard, but no new distress with an exact position"
         return f"no 406 MHz beacon was heard in {LOOK_S} s; second-generation beacons are not read"
+
+
+def _is_answer(burst: Alert) -> bool:
+    return Item.GOOD_POSITION in burst.items and burst.word is not None and burst.word.status is Status.DISTRESS
 
 
 def toggle(look: Look | None) -> None:

@@ -3,7 +3,7 @@
 from collections import deque
 
 from receiver.events import Signal
-from receiver.search.card import RECENT_S
+from receiver.search.alert import RECENT_S
 from receiver.search.contact import AUDIBLE_S
 from receiver.search.time import Stamp, span
 
@@ -14,7 +14,7 @@ MONITORED_S = 1.0  # for so long after the monitor has given a level, the receiv
 class Meter:
     """`signal` is the newest, which came at `heard` in the contact with that `serial`.
 
-    `levels` are pairs of `run_s` and dB. The level `is_withheld` from when the radio's gain steps, until the next comes.
+    `levels` are pairs of `run_s` and dB. The level `is_withheld` from a step of the radio's gain until the next comes.
     """
 
     def __init__(self, signal: Signal, heard: Stamp) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from enum import IntEnum
 
 from receiver.screen.timekeeper import Timekeeper
+from receiver.search.locating.evidence import OLDEST_FIX_S
 from receiver.search.records import OwnFix, Place, Retracted
 from receiver.search.walk import Judge
 
@@ -27,7 +28,7 @@ class Searcher:
         self.place: Place | None = None
         self.source = OwnSource.TYPED
         self.variation_deg: float | None = None
-        self._time, self._retract, self._judge = time, retract, Judge()
+        self._time, self._retract, self._judge = time, retract, Judge(OLDEST_FIX_S)
         self._altitude_m: float | None = None
         self._fix_t: float | None = None
         self._faced = -math.inf, 0.0  # when, and the true heading

@@ -11,8 +11,11 @@ from receiver.search.records import Item
 from receiver.search.time import Dates, span
 
 OVER_S = 12 * 3600  # after this silence, an alert is history
+RECENT_S = 60.0  # for so long, a silent transmitter keeps its place in the order
 SELF_TEST_S = 2.5  # a sweep that is on the air for no longer may be one
+FLICKER_SHARE = 1 / 3  # of such a sweep's time counts, since a weak beacon can be heard only in glimpses
 LASTING_S = 8  # our own beacon is a sweep until it is decoded, and may then prove to be a test
+POSITIONS = frozenset([Item.POSITION, Item.GOOD_POSITION])
 
 
 class Name(NamedTuple):
@@ -29,8 +32,10 @@ class Alert:
 
     `earlier` contacts are from alerts before it that may be the same one after all, so their evidence counts.
     `others` are the same alert, as other teams heard it or on 406 MHz. `leaps` are the contacts, by serial, that no
-    line should lead to on a map. `old_items` are from the contacts that are old. So many of its first contacts
-    were `taken_over` from the alert before, and what was told of those may have been of that one.
+    line should lead to on a map. `old_items` are from the contacts that are old.
+
+    What was told of the contacts before `told_from` may have been of another alert, and a position that was told of
+    those before `placed_from` is no longer right. Both are serials.
     """
 
     contacts: tuple[Contact, ...]
@@ -43,7 +48,8 @@ class Alert:
     leaps: tuple[int, ...] = ()
     has_jumped: bool = False
     old_items: frozenset[Item] = frozenset()
-    taken_over: int = 0
+    told_from: int = 0
+    placed_from: int = 0
     is_replaced: bool = False
     name: Name = Name()
 
@@ -136,7 +142,7 @@ def alert_of(contacts: Sequence[Contact], dates: Dates, transmitter: int, earlie
 def continued(alert: Alert, contact: Contact, dates: Dates) -> Alert:
     """A fix that was not good says nothing of the way from there, and is no sign of a second beacon."""
     word, fix = contact.opening, alert.facts.get("fix")
-    is_leap = has_jumped = False
+    is_far = is_leap = has_jumped = False
     if fix and word and word.fix:
         is_far = reach(fix.value, word.fix, span(fix.heard, word.stamp, dates).seconds, alert.leading.speed_m_s) > 1
         is_leap, has_jumped = is_far or not fix.value.is_good, is_far and fix.value.is_good and not word.burst
@@ -145,8 +151,10 @@ def continued(alert: Alert, contact: Contact, dates: Dates) -> Alert:
         contacts=(*alert.contacts, contact),
         word=contact.closing or alert.word,
         facts=updated(alert.facts, contact.facts),
-        on_air_s=alert.on_air_s + (contact.on_air_s if contact.on_air_s > SELF_TEST_S else 0),
+        on_air_s=alert.on_air_s + contact.on_air_s * (1 if contact.on_air_s > SELF_TEST_S else FLICKER_SHARE),
         leaps=(*alert.leaps, contact.serial) if is_leap else alert.leaps,
         has_jumped=alert.has_jumped or has_jumped,
+        placed_from=contact.serial if is_far else alert.placed_from,
+        old_items=alert.old_items - POSITIONS if is_far else alert.old_items,
     )
     return replace(alert, old_items=alert.old_items | alert.items) if contact.is_old else alert

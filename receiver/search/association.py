@@ -21,7 +21,7 @@ from receiver.search.time import Dates, Span, Stamp, span
 # Two radios differ by up to 6 kHz at 121.5 MHz. One that is not heard may drift, as it warms or cools.
 SAME_CRYSTAL_HZ, DRIFT_HZ_S, OTHER_CRYSTAL_HZ = 200, 0.5, 1500
 SPELL_S = 1800  # what returns after a longer silence is new, unless it shows that it is not
-ON_FOOT_M_S = 2  # or adrift
+RESTING_M_S = 0.5  # the most by which a beacon moves and is still in the same place
 ACTIVE_LAG_S = 360  # `active_s` counts whole minutes, and a message may repeat it for five
 MOST_RIVALS = 200  # the alerts that were heard last, among which a contact's own is looked for
 
@@ -33,6 +33,7 @@ class Glimpse(NamedTuple):
     stamp: Stamp
     word: Word | None
     fix: Fact | None
+    active: Fact | None
 
 
 class Activation(Enum):
@@ -43,17 +44,18 @@ class Activation(Enum):
 
 def start_of(contact: Contact) -> Glimpse:
     word = contact.opening
-    return Glimpse(contact, contact.first, word, Fact(word.fix, word.stamp) if word and word.fix else None)
+    fix = Fact(word.fix, word.stamp) if word and word.fix else None
+    return Glimpse(contact, contact.first, word, fix, contact.facts.get("active_s"))
 
 
 def end_of(alert: Alert) -> Glimpse:
-    return Glimpse(alert.leading, alert.last.last, alert.word, alert.facts.get("fix"))
+    return Glimpse(alert.leading, alert.last.last, alert.word, alert.facts.get("fix"), alert.facts.get("active_s"))
 
 
 def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
     """Is it the same transmitter? Infinite if it cannot be, and otherwise lowest for the likeliest.
 
-    Silence, sweep, frequency and distance are each divided by what they may be, and none may exceed 1.
+    Silence, distance, frequency, sweep and time of activity are each divided by what they may be. None may exceed 1.
     """
     if not _are_of_one_kind(one, later):
         return math.inf
@@ -67,7 +69,7 @@ def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
     if _is_one_carrier(one, later):  # it was followed all the time, so only a likelier one can take its place
         terms += [min(_distance(one, later, dates), 1), 0 if later.word else shape]
     else:
-        terms += [_distance(one, later, dates), _frequency(one, later, silence), shape]
+        terms += [_distance(one, later, dates), _frequency(one, later, silence), shape, _activity(one, later, dates)]
     return sum(terms) if max(terms) <= 1 else math.inf
 
 
@@ -135,7 +137,7 @@ def _parted(alert: Alert, contact: Contact, dates: Dates) -> list[Alert]:
         alert = alert_of(old, dates, alert.transmitter, alert.earlier)
     fresh = alert_of(new, dates, alert.transmitter)
     old_items = fresh.old_items if contact.is_old else frozenset()
-    return [replace(alert, is_replaced=True), replace(fresh, taken_over=len(new) - 1, old_items=old_items)]
+    return [replace(alert, is_replaced=True), replace(fresh, told_from=contact.serial, old_items=old_items)]
 
 
 def _are_of_one_kind(one: Glimpse, later: Glimpse) -> bool:
@@ -159,12 +161,12 @@ def _is_one_channel(one: Glimpse, other: Glimpse) -> bool:
 
 
 def _is_one_track(one: Glimpse, other: Glimpse) -> bool:
-    """Track 0 is that of a log which numbers none."""
-    return one.stamp.run is other.stamp.run and one.contact.track == other.contact.track != 0
+    return one.stamp.run is other.stamp.run and one.contact.track == other.contact.track
 
 
 def _is_one_carrier(one: Glimpse, other: Glimpse) -> bool:
-    return _is_one_track(one, other) and one.contact.offset_hz is not None
+    """Track 0 is that of a log which numbers none."""
+    return _is_one_track(one, other) and one.contact.track != 0 and one.contact.offset_hz is not None
 
 
 def _off_hz(one: Glimpse, other: Glimpse) -> float | None:
@@ -177,10 +179,21 @@ def _off_hz(one: Glimpse, other: Glimpse) -> float | None:
 
 def _frequency(one: Glimpse, later: Glimpse, silence: Span) -> float:
     """A crystal may have drifted further if the ID, the status and a position all speak for it."""
-    is_vouched = one.contact.id and one.fix and later.fix and one.word and later.word
-    if not silence.is_sure or (is_vouched and one.word and later.word and one.word.status is later.word.status):
-        return (_off_hz(one, later) or 0) / OTHER_CRYSTAL_HZ
-    return (_off_hz(one, later) or 0) / min(SAME_CRYSTAL_HZ + DRIFT_HZ_S * abs(silence.seconds), OTHER_CRYSTAL_HZ)
+    off_hz, is_placed = _off_hz(one, later) or 0, one.contact.id and one.fix and later.fix
+    if is_placed and one.word and later.word and one.word.status is later.word.status:
+        return off_hz / OTHER_CRYSTAL_HZ
+    return off_hz / min(SAME_CRYSTAL_HZ + DRIFT_HZ_S * abs(silence.seconds), OTHER_CRYSTAL_HZ)
+
+
+def _activity(one: Glimpse, later: Glimpse, dates: Dates) -> float:
+    """A beacon cannot have been active for longer than it said before, nor be a sweep from before its start."""
+    if not later.active or (one.word and not one.active) or one.stamp.run.team != later.stamp.run.team:
+        return 0
+    since = span(one.active.heard if one.active else one.contact.first, later.active.heard, dates)
+    excess_s = (
+        later.active.value - one.active.value - since.seconds if one.active else since.seconds - later.active.value
+    )
+    return max(excess_s, 0) / ACTIVE_LAG_S if since.is_sure else 0
 
 
 def _distance(one: Glimpse, later: Glimpse, dates: Dates) -> float:
@@ -218,5 +231,5 @@ def _shows_that_it_goes_on(alert: Alert, contact: Contact, silence: Span) -> boo
         return False
     fix = contact.facts.get("fix")
     if alert.fix and fix and "active_s" not in contact.facts:
-        return reach(alert.fix, fix.value, silence.seconds, ON_FOOT_M_S) <= 1
+        return reach(alert.fix, fix.value, silence.seconds, RESTING_M_S) <= 1
     return contact.kind == "data"

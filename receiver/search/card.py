@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from beacon.air.report import Report
 from receiver.events import BurstReport
-from receiver.search.alert import OVER_S, Alert
+from receiver.search.alert import OVER_S, RECENT_S, Alert
 from receiver.search.contact import DETAILS
 from receiver.search.join import OLD_FIX_S, Circle
 from receiver.search.records import Place, Record
@@ -18,7 +18,6 @@ from receiver.search.time import Dates, Span, Stamp, span
 if TYPE_CHECKING:
     from receiver.search.locating.estimator import Estimate
 
-RECENT_S = 60.0  # for so long, a silent transmitter keeps its place in the order
 FORGET_S = 600.0  # for what has nothing to tell, and has not been hunted
 FADED_S = 7  # without a message: two frames
 BURST_BAND_HZ = (406_000_000, 406_100_000)
@@ -173,7 +172,7 @@ def cards_of(
         keys = {contact.key for contact in alert.sought} if left else set()
         own = tuple(record for record in left if record.contact in keys)
         left = [record for record in left if record.contact not in keys] if own else left
-        heard = min(since(part.last.last) for part in alert.parts)
+        heard = min(since(part.last.last) for part in alert.parts if part.word or not alert.word)
         cards.append(
             Card(alert, since, heard, own, None if alert.is_replaced else estimates.get(alert.sought[0].serial))
         )

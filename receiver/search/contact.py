@@ -18,7 +18,8 @@ FRESH_FIX_S = 60  # the least that the air format can say. An older fix may be f
 COARSE_M = 200
 SAME_PLACE_M = 100
 SPEED_M_S = 40  # a vehicle's
-SAME_RATE, SAME_END_HZ = 0.08, 200  # of a sweep. The first is a share: it slows as the battery runs down
+SAME_END_HZ = 200
+SAME_RATE, OUR_RATE = 0.08, 0.03  # shares. An ordinary sweep slows as its battery runs down
 
 OUR_SWEEP = Sweep(float(RESCUE.end_hz), float(RESCUE.start_hz), float(RESCUE.sweep_rate_hz), "down")
 DETAILS = ("text", "altitude_m", "battery_percent", "active_s", "identity")  # which are not in every frame
@@ -99,6 +100,7 @@ class Contact(NamedTuple):
     signal: Signal | None = None
     sweep: Sweep | None = None
     on_air_s: float = 0.0  # as a sweep
+    pause_s: float = SIGNAL_EVERY_S + AUDIBLE_S  # the shortest gap that is none of that
     opening: Word | None = None
     closing: Word | None = None
     facts: Facts = {}
@@ -163,9 +165,9 @@ def is_cut_by_word(contact: Contact, word: Word) -> bool:
 
 
 def with_signal(contact: Contact, stamp: Stamp, signal: Signal) -> Contact:
-    """A log has every signal until a sweep has lasted, so a gap is a pause. Earlier releases left more out."""
+    """Once signals have come at their own pace, a longer gap is a pause. Until then, some may have been left out."""
     gap_s, was_sweep = stamp.run_s - contact.last.run_s, contact.signal and contact.signal.kind == "sweep"
-    is_on_air = was_sweep and signal.kind == "sweep" and 0 < gap_s <= AUDIBLE_S + SIGNAL_EVERY_S * contact.is_old
+    is_on_air = was_sweep and signal.kind == "sweep" and 0 < gap_s <= contact.pause_s
     return contact._replace(
         last=stamp if gap_s >= 0 else contact.last,
         kind=min(contact.kind, signal.kind, key=KINDS.index),
@@ -174,6 +176,7 @@ def with_signal(contact: Contact, stamp: Stamp, signal: Signal) -> Contact:
         signal=signal,
         sweep=signal.sweep or contact.sweep,
         on_air_s=contact.on_air_s + (gap_s if is_on_air else 0),
+        pause_s=AUDIBLE_S if is_on_air and gap_s <= AUDIBLE_S else contact.pause_s,
     )
 
 
@@ -218,5 +221,6 @@ def sweeps_apart(one: Sweep | None, other: Sweep | None) -> float:
     if one.direction != other.direction:
         return math.inf
     ends_hz = max(abs(one.low_hz - other.low_hz), abs(one.high_hz - other.high_hz))
-    rates = abs(one.rate_hz - other.rate_hz) / (SAME_RATE * max(one.rate_hz, other.rate_hz, 1))
+    share = OUR_RATE if one is OUR_SWEEP or other is OUR_SWEEP else SAME_RATE
+    rates = abs(one.rate_hz - other.rate_hz) / (share * max(one.rate_hz, other.rate_hz, 1))
     return max(rates, ends_hz / SAME_END_HZ)

@@ -7,8 +7,8 @@ from itertools import count
 
 from beacon.air.report import Status
 from hw.gps.coordinates import distance_m
-from receiver.search.alert import OVER_S, Alert
-from receiver.search.association import Activation, Glimpse, activation, mismatch, start_of
+from receiver.search.alert import OVER_S, RECENT_S, Alert
+from receiver.search.association import ACTIVE_LAG_S, Activation, Glimpse, activation, mismatch, start_of
 from receiver.search.contact import SAME_PLACE_M, Fact, updated
 from receiver.search.time import Dates, Stamp, dated, span
 
@@ -107,7 +107,7 @@ def _mismatch(one: Alert, other: Alert, dates: Dates) -> float:
 def _glimpses(alert: Alert) -> Iterator[Glimpse]:
     for contact in [one for one in alert.contacts if one.closing][-_COMPARED:] or (alert.contacts[0], alert.leading):
         yield start_of(contact)
-        yield Glimpse(contact, contact.last, contact.closing, contact.facts.get("fix"))
+        yield Glimpse(contact, contact.last, contact.closing, contact.facts.get("fix"), None)
 
 
 def _times_s(alert: Alert, dates: Dates) -> tuple[float, float]:
@@ -116,8 +116,11 @@ def _times_s(alert: Alert, dates: Dates) -> tuple[float, float]:
 
 def _is_one_activation(one: Alert, other: Alert, dates: Dates) -> bool:
     """If the clocks cannot say which last word is the newer, those must agree."""
-    if not (one.word and other.word):
-        return True
+    if not (one.word and other.word):  # no sweep may hide behind a cancel
+        word, sweep = (one.word, other) if one.word else (other.word, one)
+        return not (
+            word and word.status is Status.CANCELLED and _times_s(sweep, dates)[1] > utc_s(word.stamp, dates) + RECENT_S
+        )
     if not span(one.word.stamp, other.word.stamp, dates).is_sure:
         is_elsewhere = one.fix and other.fix and distance_m(*one.fix.place, *other.fix.place) > SAME_PLACE_M
         return one.word.status is other.word.status and not is_elsewhere
@@ -126,6 +129,10 @@ def _is_one_activation(one: Alert, other: Alert, dates: Dates) -> bool:
     if _times_s(later, dates)[0] > _times_s(earlier, dates)[1]:
         return activation(earlier, second._replace(facts=later.facts), dates) is Activation.SAME
     assert first.opening and second.opening
+    actives = [alert.facts["active_s"] for alert in (one, other) if "active_s" in alert.facts]
+    began_s = [utc_s(active.heard, dates) - active.value for active in actives] or [0]
+    if max(began_s) - min(began_s) > ACTIVE_LAG_S:
+        return False
     return second.opening.status in (first.opening.status, Status.CANCELLED)
 
 

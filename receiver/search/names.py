@@ -31,8 +31,6 @@ def named(alerts: Iterable[Alert], dates: Dates) -> list[Alert]:
         everyone[alert.transmitter] += alert.contacts
         if alert.is_named and alert.kind != "burst":
             namesakes[alert.id][alert.transmitter] += [one for one in alert.contacts if one.closing or one.id]
-    decoded = {alert.transmitter for alert in alerts if alert.is_named}  # whose numbers no name shows
-    everyone = dict(sorted(everyone.items(), key=lambda pair: pair[0] in decoded))
     numbers = _shared_out(everyone, lambda contact: contact.number, dates)
     twins = {key: twin for rivals in namesakes.values() for key, twin in _shared_out(rivals, _twin, dates).items()}
     return [
@@ -50,7 +48,8 @@ def _shared_out(heard: _Contacts, logged: Callable[[Contact], int | None], dates
     """By transmitter: the first number in its log that no other had at the time, or else the lowest that is free."""
     given, holders = dict[int, int](), defaultdict[int, list[list[Contact]]](list)
     for is_logged in (True, False):
-        for transmitter, contacts in heard.items():
+        # No name shows the number of one that is decoded, so the log says less of that.
+        for transmitter, contacts in sorted(heard.items(), key=lambda pair: is_logged and bool(pair[1][-1].closing)):
             wanted = filter(None, map(logged, contacts) if is_logged else count(1))
             free = (one for one in wanted if not any(_are_near(other, contacts, dates) for other in holders[one]))
             if transmitter not in given and (number := next(free, None)):

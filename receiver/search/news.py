@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from receiver.search.alert import LASTING_S, OVER_S, Alert
+from receiver.search.alert import OVER_S, POSITIONS, SELF_TEST_S, Alert
 from receiver.search.card import Card
 from receiver.search.contact import Contact
 from receiver.search.records import Item, Listener, Record, Told
@@ -17,7 +17,8 @@ class News(NamedTuple):
 
     def told(self, listener: Listener, now: Stamp) -> Record:
         """What to log once the listener has it."""
-        return Record(now, Told(listener, self.items), contact=self.card.alert.leading.key)
+        contact = _last_certain(self.card.alert) or self.card.alert.leading
+        return Record(now, Told(listener, self.items), contact=contact.key)
 
 
 def news_of(cards: Iterable[Card], told: Sequence[Record], listener: Listener, now: Stamp) -> list[News]:
@@ -26,7 +27,7 @@ def news_of(cards: Iterable[Card], told: Sequence[Record], listener: Listener, n
     for card in sorted(cards, key=lambda card: card.alert.key):
         alert = card.alert
         is_of_this_search = card.heard.seconds <= OVER_S and alert.last.last.is_recording == now.is_recording
-        items = alert.items and alert.items - alert.old_items - _items(_told_of(alert, told, listener))
+        items = alert.items and alert.items - alert.old_items - _items(alert, _told_of(alert, told, listener))
         if items and is_of_this_search:
             news.append(News(card, items))
     return news
@@ -49,24 +50,31 @@ def reminders(search: Search, now: Stamp) -> Iterator[Record]:
         for listener in Listener:
             told, certain = _told_of(alert, search.told, listener), _last_certain(alert)
             if told and certain and is_due(told[-1], alert, certain):
-                yield Record(now, Told(listener, _items(told)), contact=certain.key)
+                yield Record(now, Told(listener, _items(alert, told)), contact=certain.key)
 
 
 def _told_of(alert: Alert, told: Sequence[Record], listener: Listener) -> list[Record]:
-    doubted = {contact.key for contact in alert.contacts[: alert.taken_over]}
-    about = (record for record in told if record.contact in alert.keys and record.contact not in doubted)
+    keys = alert.keys - _keys_before(alert, alert.told_from)
+    about = (record for record in told if record.contact in keys)
     return [record for record in about if isinstance(record.event, Told) and record.event.listener is listener]
 
 
-def _items(told: Iterable[Record]) -> frozenset[Item]:
-    return frozenset(item for record in told if isinstance(record.event, Told) for item in record.event.items)
+def _items(alert: Alert, told: Iterable[Record]) -> frozenset[Item]:
+    misplaced, items = _keys_before(alert, alert.placed_from), frozenset[Item]()
+    for record in told:
+        assert isinstance(record.event, Told)
+        items |= record.event.items - POSITIONS if record.contact in misplaced else record.event.items
+    return items
+
+
+def _keys_before(alert: Alert, serial: int) -> set[str]:
+    return {contact.key for contact in alert.contacts if contact.serial < serial} if serial else set()
 
 
 def _last_certain(alert: Alert) -> Contact | None:
-    """A contact that has not said for how long it has been active may yet prove to be a new activation."""
-    certain = (
-        contact
-        for contact in reversed(alert.contacts)
-        if "active_s" in contact.facts or contact.kind == "burst" or (not alert.word and contact.on_air_s >= LASTING_S)
-    )
-    return next(certain, None)
+    """A contact may yet prove to be a new activation, until it has said its time of activity or has lasted."""
+    for contact in reversed(alert.contacts):
+        is_sweep = not alert.word and (contact.on_air_s > SELF_TEST_S or contact is not alert.last)
+        if contact.serial >= alert.placed_from and (is_sweep or contact.kind == "burst" or "active_s" in contact.facts):
+            return contact
+    return None

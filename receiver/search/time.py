@@ -60,7 +60,7 @@ def dated(stamp: Stamp, dates: Dates) -> Stamp:
 def span(earlier: Stamp, later: Stamp, dates: Dates) -> Span:
     """Within a run or a boot it is counted. Otherwise it takes two dates that can be trusted, or is a lower bound."""
     if earlier.run is later.run:  # a file runs ahead of the clock, and a stalled radio behind it
-        return Span(max(later.run_s - earlier.run_s, later.boot_s - earlier.boot_s))
+        return Span(max(later.run_s - earlier.run_s, later.boot_s - earlier.boot_s, key=abs))
     if earlier.run.team != later.run.team:
         return _between_teams(dated(earlier, dates), dated(later, dates))
     if earlier.run.boot and earlier.run.boot == later.run.boot:

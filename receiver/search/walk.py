@@ -32,9 +32,13 @@ class Verdict(NamedTuple):
 
 
 class Judge:
-    """Fixes that no aircraft could join cannot all be right. Those that have lasted longer win."""
+    """Fixes that no aircraft could join cannot all be right. Those that have lasted longer win.
 
-    def __init__(self) -> None:
+    A fix may be `late_s` older than its stamp.
+    """
+
+    def __init__(self, late_s: float) -> None:
+        self._late_s = late_s
         self._last: tuple[Stamp, Place] | None = None
         self._agreed_s = 0.0
         self._rival: Stamp | None = None  # the first fix that disagreed
@@ -42,7 +46,7 @@ class Judge:
     def verdict(self, stamp: Stamp, place: Place) -> Verdict:
         last_stamp, last_place = self._last or (stamp, place)
         passed_s, retracted = abs(span(last_stamp, stamp, {}).seconds), None
-        if distance_m(*last_place, *place) <= MOST_SPEED_M_S * (passed_s + LATE_S):
+        if distance_m(*last_place, *place) <= MOST_SPEED_M_S * (passed_s + self._late_s):
             self._agreed_s += passed_s
         else:
             self._rival = self._rival or stamp

@@ -8,13 +8,13 @@ from typing import Any
 from hw.gps.coordinates import bearing_deg, distance_m
 from hw.host.errors import printable
 from receiver.outputs import wording
+from receiver.outputs.area import Area, area_of
 from receiver.outputs.sound import pitch_hz
 from receiver.screen.look import Look
 from receiver.screen.screen import Screen
 from receiver.screen.turn import Step, Turn
-from receiver.search.alert import Alert
-from receiver.search.area import Area, area_of
-from receiver.search.card import RECENT_S, Card, Urgency
+from receiver.search.alert import RECENT_S, Alert
+from receiver.search.card import Card, Urgency
 from receiver.search.locating.estimator import HEAT_RADII
 from receiver.search.news import News
 from receiver.search.records import Bearing, Item, Listener, Place

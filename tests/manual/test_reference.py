@@ -23,7 +23,7 @@ from receiver.events import Burst, BurstReport, Message, Signal
 from receiver.export.table import COLUMNS
 from receiver.log.format import entry_of, line
 from receiver.outputs.on_alert import OnAlert
-from receiver.search.area import Area
+from receiver.outputs.area import Area
 from receiver.search.records import Bearing, Item, Listener, OwnFix, Picked, Record, Retracted, Told, Tuned
 
 COMMANDS = {

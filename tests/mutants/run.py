@@ -94,7 +94,9 @@ class Copy:
         output = self._python(["-m", "pytest", *options, *tests], self._tree, TEST_S * len(tests))
         cases = list(ElementTree.parse(report).iter("testcase")) if report.exists() else []
         troubles = [node for case in cases for node in case if node.tag in ("failure", "error", "skipped")]
-        if troubles and all(node.tag == "failure" and node.get("message", "").startswith(_ASSERTIONS) for node in troubles):
+        if troubles and all(
+            node.tag == "failure" and node.get("message", "").startswith(_ASSERTIONS) for node in troubles
+        ):
             return _FAILED, output
         return _PASSED if cases and not troubles else _BROKEN, output
 

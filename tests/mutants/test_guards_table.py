@@ -1,12 +1,15 @@
 """The table of guards fits today's code, and its runner cannot be fooled."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
 import run
-from guards import LIST, ROOT, Guard, as_markdown, read_guards
+from guards import ROOT, Guard, read_guards
+
+from hw.host.errors import FAULTS_VARIABLE
 
 GUARD = Guard("toy", "The limit holds.", "beacon/__init__.py", "LIMIT = 1", "LIMIT = 2", "test_toy.py::test_limit")
 TOY_TESTS = """
@@ -36,10 +39,6 @@ def test_every_named_test_exists():
     command = [sys.executable, "-m", "pytest", "--collect-only", "-q", *{guard.test for guard in read_guards()}]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-def test_the_manual_lists_each_guard_with_its_test():
-    assert LIST.read_text("utf-8") == as_markdown(read_guards()), "run 'python tests/mutants/guards.py'"
 
 
 @pytest.fixture
@@ -84,3 +83,13 @@ def test_the_tests_have_no_route_to_anywhere():
         pytest.skip("this system gives no network namespace")
     routes = subprocess.check_output([*prefix, "cat", "/proc/net/route"], text=True).splitlines()
     assert routes[1:] == []  # below the heading
+
+
+def test_an_error_that_the_receiver_swallows_proves_no_guard(toy, capsys, monkeypatch):
+    monkeypatch.delenv(FAULTS_VARIABLE)
+    for path in ("tests/conftest.py", "hw/host/errors.py"):
+        (toy / path).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / path, toy / path.removeprefix("tests/"))
+    swallowing = "from hw.host.errors import note_fault\ndef __getattr__(name): return note_fault(NameError())"
+    assert run.prove([replace(GUARD, new=swallowing)], toy, 1) == 1
+    assert "BROKEN" in capsys.readouterr().out

@@ -218,7 +218,11 @@ class Oracle:
 
     def _is_soon_after(self, one, later):
         """Within what a beacon's time of activity may lag, of a last message that did not give it."""
-        if one.sender.kind != "ours" or not self._are_tuned_alike(one.sender, later.sender) or one.sender.id != later.sender.id:
+        if (
+            one.sender.kind != "ours"
+            or not self._are_tuned_alike(one.sender, later.sender)
+            or one.sender.id != later.sender.id
+        ):
             return False
         then, now = (self.known[active].words if active in self.known else [] for active in (one, later))
         return bool(then and now) and then[-1][1].report.active_s is None and 0 <= later.began_s - then[-1][0] < 7 * 60
@@ -383,7 +387,7 @@ class Oracle:
     def _has_rung_for_another(self, rings, active, item):
         alike = self.alike(active) | (self._sounds_like(active) if item == "sweep" else set())
         later = {one for one in self.mixed(active) if self.known[one].first_s > self.known[active].first_s}
-        alike |= later if item == "position" else set()
+        alike |= later if item in ("position", "cancel") else set()
         first_s = self.known[active].first_s
         if any(alike & rung and (item in items or at_s >= first_s) for at_s, rung, items in rings):
             return self.excuse("no ring for one that is alike", active)
@@ -508,7 +512,9 @@ def _bursts_fit(then, now):
         return True
     if not (then.place and now.place):
         return False
-    return distance_m(*then.place, *now.place) < 3 * (back_s - last_s) + (0 if then.fresh and now.fresh else 15e4)
+    return distance_m(*then.place, *now.place) < 0.6 * (back_s - last_s) + 400 + (
+        0 if then.fresh and now.fresh else 15e4
+    )
 
 
 def check_debrief(oracles):

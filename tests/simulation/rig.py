@@ -15,6 +15,7 @@ from world import HOMING_HZ
 from hw.gps.nmea import NmeaReader
 from hw.samples.stream import Block
 from receiver.cli.log_file import open_log
+from receiver.events import Gap
 from receiver.export.maps import geojson
 from receiver.export.table import table
 from receiver.live import restore, station
@@ -162,7 +163,9 @@ class Rig:
         one.poll()
 
     def advance(self, seconds, events):
-        self._station.advance(Block(np.zeros(seconds), self._screen.clock()), events)
+        self._station.publish(event for event in events if isinstance(event, Gap))
+        heard = [event for event in events if not isinstance(event, Gap)]
+        self._station.advance(Block(np.zeros(seconds), self._screen.clock()), heard)
 
     def follow_tuning(self):
         if has_changed := self._wanted_hz != self.frequency_hz:

@@ -42,7 +42,7 @@ PARTS = {
     "receiver.burst": ["hw.gps", "hw.samples", "receiver.events", "receiver.frontend"],
     "receiver.paper": [*LINK, "hw.host"],
     "receiver.search": ["beacon.air", "hw.host", "hw.gps", "receiver.events"],
-    "receiver.screen": ["hw.host", "hw.gps", "receiver.events", "receiver.search"],
+    "receiver.screen": ["beacon.air", "hw.host", "hw.gps", "receiver.events", "receiver.search"],
     "receiver.outputs": [*SHOWN, *HW],
     "receiver.log": [*SHOWN, *HW, "receiver.burst", "receiver.outputs"],
     "receiver.export": [*SHOWN, *HW, "receiver.outputs", "receiver.log"],

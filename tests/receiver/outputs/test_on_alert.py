@@ -57,7 +57,7 @@ class Watch(Stage):
         try:
             call(*arguments)
         except OSError as error:
-            assert str(error) == "no network, so it will be run again"
+            assert str(error) == "no network, so it is tried again"
 
 
 def sweep(start_s, seconds, track=1, hz=900):
@@ -129,9 +129,23 @@ def test_the_first_fresh_position_is_told_after_a_stored_one():
     assert watch.told("event", "lat") == [("alert", 48.1), ("position", 49.01194)]
 
 
+@pytest.mark.parametrize(("stored_s", "true_s"), [(None, 600), (60, 60)])
+def test_a_position_that_leaps_is_told_again(stored_s, true_s):
+    watch = Watch()
+    watch.hear(message(0, lat=48.1, fix_age_s=stored_s, active_s=0), *(message(t, fix_age_s=true_s) for t in (3, 6)))
+    assert watch.told("event", "lat") == [("alert", 48.1), ("position", 49.01194)]
+
+
+def test_a_sweep_that_is_heard_only_in_glimpses_rings_in_the_end():
+    watch = Watch()
+    for track in range(1, 21):
+        watch.hear(*sweep(16 * track, 2, track))
+    assert len(watch.told()) == 1
+
+
 def test_self_tests_neither_add_up_nor_bridge_two_sweeps():
     watch = Watch()
-    for track in range(1, 12):
+    for track in range(1, 10):
         watch.hear(*sweep(40 * track, 2, track))
     assert watch.told() == []
     watch.hear(*sweep(600, 9, 20), *sweep(1800, 1, 21), *sweep(2000, 9, 22))
@@ -181,7 +195,7 @@ def test_an_alert_of_two_days_rings_once_though_a_restart_reads_only_the_end_of_
     first.hear(*(message(t, track=t + 1, active_s=t) for t in range(0, 48 * HOUR_S, 1200)))
     first.close()
     watch = Watch(tmp_path / "log", first.clock)
-    watch.hear(message(3, active_s=48 * HOUR_S))
+    watch.hear(message(3, active_s=48 * HOUR_S - 1200))
     watch.close()
     assert (first.told("event"), watch.told()) == ([("alert",)], [])
     assert len(watch.card().alert.contacts) < 45 and len(first.screen.search.words) < 45

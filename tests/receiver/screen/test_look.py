@@ -52,16 +52,24 @@ def test_it_counts_down_and_returns_to_the_sweep_that_was_chosen():
 
 @pytest.mark.parametrize("other", [(REFERENCE,), (ELT, True), (ELT[:22],), (TRACKING_TEST,)])
 def test_only_a_new_beacons_exact_position_ends_it(other):
-    watch = Watch(frequency_hz=LOOK_HZ)
-    watch.burst(TRACKING_TEST)
-    watch.look.stay_on(HOME_HZ)
-    watch.wait(2)
+    watch = Watch()
     watch.look.toggle()
     watch.wait(5)
     watch.burst(*other)
     assert watch.asked[-1] == LOOK_HZ
     watch.burst()
     assert watch.time.run.frequency_hz == HOME_HZ and "gave its position" in watch.outcome()
+
+
+def test_a_beacon_that_is_known_from_an_earlier_look_does_not_end_it():
+    watch = Watch(frequency_hz=LOOK_HZ)
+    watch.burst()
+    watch.look.stay_on(HOME_HZ)
+    watch.wait(2400)
+    watch.look.toggle()
+    watch.wait(5)
+    watch.burst()
+    assert watch.asked[-1] == LOOK_HZ
 
 
 def test_it_does_not_say_that_nothing_was_heard_if_it_could_not_listen():
@@ -88,7 +96,7 @@ def test_unattended_it_looks_again_after_each_rest_until_there_is_a_fine_positio
     watch.wait(20, 1000)
     watch.burst(ELT[:22])
     watch.wait(300, 1000)
-    assert watch.asked.count(LOOK_HZ) == 1 and "no new exact position" in watch.outcome()
+    assert watch.asked.count(LOOK_HZ) == 1 and "no new distress with an exact position" in watch.outcome()
     watch.wait(60, 1000)
     watch.burst()
     watch.wait(1000, 1000)

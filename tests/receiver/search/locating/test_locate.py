@@ -30,7 +30,7 @@ from receiver.log.writer import Log
 from receiver.outputs.cot import Cot
 from receiver.outputs.layout import cards
 from receiver.outputs.lines import Lines
-from receiver.search.area import area_of
+from receiver.outputs.area import area_of
 from receiver.search.bearings import parse_bearing, parse_variation
 from receiver.search.records import Bearing, OwnFix, Record
 from receiver.web.state import contact
