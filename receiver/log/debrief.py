@@ -84,8 +84,8 @@ class Debrief:
 
     def words(self, alert: Alert) -> list[tuple[int, Word]]:
         """What was news to its team, each with its contact's serial."""
-        contacts = (contact for part in alert.parts for contact in part.contacts)
-        words = [(one.serial, word) for one in contacts for word in self._search(one.first).words.get(one.serial, ())]
+        contacts = [(self.searches[one.first.run.team], one.serial) for part in alert.parts for one in part.contacts]
+        words = [(serial, word) for search, serial in contacts for word in search.words.get(serial, ())]
         return sorted(words, key=lambda pair: utc_s(pair[1].stamp, self.dates)) if alert.others else words
 
     def walkers(self) -> list[tuple[int, str]]:
@@ -109,9 +109,8 @@ class Debrief:
 
     def doubts(self) -> Iterator[str]:
         """What a reader must be warned of."""
-        yield from {
-            wording.twins(card.alert): 0 for card in self.decoded() if card.alert.id and card.alert.name.twin > 1
-        }
+        twins = {card.alert.title: card.alert for card in self.decoded() if card.alert.id and card.alert.name.twin > 1}
+        yield from map(wording.twins, twins.values())
         rivals: dict[str, list[str]] = {}
         for alert in (card.alert for card in self.decoded() if card.alert.name.team):
             rivals.setdefault(alert.title, []).append(f"{wording.word(alert)} by {alert.name.team}")
@@ -120,9 +119,6 @@ class Debrief:
         unsure = [name for name, used in zip(self.teams, self.clocks, strict=True) if used - set(PROOFS)]
         if unsure and len(self.teams) > 1:
             yield f"the clock of {', '.join(unsure)} is not known to be right, so the teams' times may not compare"
-
-    def _search(self, stamp: Stamp) -> Search:
-        return self.searches[stamp.run.team]
 
     def _circle(self, alert: Alert) -> Circle | None:
         """Where one team has it in the end. A mere direction rules nothing out."""

@@ -102,16 +102,13 @@ def alerts_of(contacts: Iterable[Contact], dates: Dates, before: Sequence[Alert]
             alerts.append(alert_of([contact], dates, contact.serial))
             continue
         alerts.remove(alert)
-        match activation(alert, contact, dates):
-            case Activation.SAME:
-                alerts.append(continued(alert, contact, dates))
-            case Activation.IN_DOUBT:
-                alerts += [
-                    replace(alert, is_replaced=True),
-                    alert_of([contact], dates, alert.transmitter, alert.sought),
-                ]
-            case Activation.NEW:
-                alerts += _parted(alert, contact, dates)
+        answer = activation(alert, contact, dates)
+        if answer is Activation.SAME:
+            alerts.append(continued(alert, contact, dates))
+        elif answer is Activation.IN_DOUBT:
+            alerts += [replace(alert, is_replaced=True), alert_of([contact], dates, alert.transmitter, alert.sought)]
+        else:
+            alerts += _parted(alert, contact, dates)
     return alerts
 
 
@@ -189,10 +186,12 @@ def _activity(one: Glimpse, later: Glimpse, dates: Dates) -> float:
     """A beacon cannot have been active for longer than it said before, nor be a sweep from before its start."""
     if not later.active or (one.word and not one.active) or one.stamp.run.team != later.stamp.run.team:
         return 0
-    since = span(one.active.heard if one.active else one.contact.first, later.active.heard, dates)
-    excess_s = (
-        later.active.value - one.active.value - since.seconds if one.active else since.seconds - later.active.value
-    )
+    if one.active:
+        since = span(one.active.heard, later.active.heard, dates)
+        excess_s = later.active.value - one.active.value - since.seconds
+    else:
+        since = span(one.contact.first, later.active.heard, dates)
+        excess_s = since.seconds - later.active.value
     return max(excess_s, 0) / ACTIVE_LAG_S if since.is_sure else 0
 
 

@@ -171,11 +171,10 @@ def cards_of(
     for alert in sorted(alerts, key=lambda alert: (alert.is_replaced, -alert.key)):
         keys = {contact.key for contact in alert.sought} if left else set()
         own = tuple(record for record in left if record.contact in keys)
-        left = [record for record in left if record.contact not in keys] if own else left
+        left = [record for record in left if record.contact not in keys]
         heard = min(since(part.last.last) for part in alert.parts if part.word or not alert.word)
-        cards.append(
-            Card(alert, since, heard, own, None if alert.is_replaced else estimates.get(alert.sought[0].serial))
-        )
+        estimate = None if alert.is_replaced else estimates.get(alert.sought[0].serial)
+        cards.append(Card(alert, since, heard, own, estimate))
     return cards
 
 

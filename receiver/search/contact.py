@@ -136,7 +136,12 @@ def word_of(stamp: Stamp, event: Message | Burst) -> Word:
     return Word(stamp, event.report.hex_id, report, fix, event)
 
 
-def is_cut_by_signal(contact: Contact, signal: Signal) -> bool:
+def is_cut(contact: Contact, heard: Signal | Word) -> bool:
+    """Whether another transmitter or another activation may begin with that. `association` says whether one does."""
+    return _is_cut_by_signal(contact, heard) if isinstance(heard, Signal) else _is_cut_by_word(contact, heard)
+
+
+def _is_cut_by_signal(contact: Contact, signal: Signal) -> bool:
     """A carrier that is followed stays one transmitter, but in a radio's audio all that is heard has one track.
 
     One of our beacons may fade to a sweep. But no sweep may hide behind a cancel, or behind another shape.
@@ -149,8 +154,7 @@ def is_cut_by_signal(contact: Contact, signal: Signal) -> bool:
     return signal.offset_hz is None and sweeps_apart(contact.shape, shape) > 1
 
 
-def is_cut_by_word(contact: Contact, word: Word) -> bool:
-    """Wherever another transmitter or another activation may have begun. `association` says whether it has."""
+def _is_cut_by_word(contact: Contact, word: Word) -> bool:
     last, fix, active_s = contact.closing, contact.facts.get("fix"), word.report.active_s
     if last is None:
         is_other_sweep = contact.offset_hz is None and sweeps_apart(contact.shape, OUR_SWEEP) > 1

@@ -1,7 +1,7 @@
 """Alerts that are one: a beacon's homing signal and its bursts, and what several teams have heard."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -9,7 +9,7 @@ from beacon.air.report import Status
 from hw.gps.coordinates import distance_m
 from receiver.search.alert import OVER_S, RECENT_S, Alert
 from receiver.search.association import ACTIVE_LAG_S, Activation, Glimpse, activation, mismatch, start_of
-from receiver.search.contact import SAME_PLACE_M, Fact, updated
+from receiver.search.contact import SAME_PLACE_M, Facts, updated
 from receiver.search.time import Dates, Stamp, dated, span
 
 OLD_FIX_S = 300  # past this, or with no age at all, a position is old
@@ -24,21 +24,13 @@ def with_bursts(alerts: Sequence[Alert], dates: Dates) -> list[Alert]:
 
     A self-test is left out beside an alert of the same beacon.
     """
-    by_key = {alert.key: alert for alert in alerts}
-    for burst in (alert for alert in alerts if alert.kind == "burst" and alert.word and not alert.is_replaced):
-        assert burst.word
-        for other in list(by_key.values()):
-            if other is burst or other.is_replaced or not other.word or _apart_s(burst, other, dates) > OVER_S:
-                continue
-            identity = other.facts.get("identity")
-            is_its_own = identity and identity.value == burst.id and other.word.status is burst.word.status
-            if is_its_own and not burst.word.is_routine:
-                by_key[other.key] = _with_burst(other, burst, dates)
-            elif not (burst.word.is_routine and other.id == burst.id):
-                continue
-            del by_key[burst.key]
-            break
-    return list(by_key.values())
+    joined = list(alerts)
+    for burst in (alert for alert in alerts if alert.kind == "burst" and not alert.is_replaced):
+        if host := next((other for other in joined if _belongs_to(burst, other, dates)), None):
+            joined.remove(burst)
+            if host.kind != "burst":
+                joined[joined.index(host)] = _with_burst(host, burst, dates)
+    return joined
 
 
 def of_teams(
@@ -68,9 +60,14 @@ def utc_s(stamp: Stamp, dates: Dates) -> float:
     return -math.inf if found_s is None else found_s
 
 
-def _apart_s(one: Alert, other: Alert, dates: Dates) -> float:
-    earlier, later = sorted((one.last, other.last), key=lambda contact: contact.serial)
-    return span(earlier.last, later.first, dates).seconds
+def _belongs_to(burst: Alert, other: Alert, dates: Dates) -> bool:
+    earlier, later = sorted((burst.last, other.last), key=lambda contact: contact.serial)
+    if other.is_replaced or not (burst.word and other.word) or span(earlier.last, later.first, dates).seconds > OVER_S:
+        return False
+    if burst.word.is_routine:
+        return other.id == burst.id and not other.word.is_routine
+    identity = other.facts.get("identity")
+    return identity is not None and identity.value == burst.id and other.word.status is burst.word.status
 
 
 def _with_burst(ours: Alert, burst: Alert, dates: Dates) -> Alert:
@@ -118,9 +115,8 @@ def _is_one_activation(one: Alert, other: Alert, dates: Dates) -> bool:
     """If the clocks cannot say which last word is the newer, those must agree."""
     if not (one.word and other.word):  # no sweep may hide behind a cancel
         word, sweep = (one.word, other) if one.word else (other.word, one)
-        return not (
-            word and word.status is Status.CANCELLED and _times_s(sweep, dates)[1] > utc_s(word.stamp, dates) + RECENT_S
-        )
+        is_cancel = word is not None and word.status is Status.CANCELLED
+        return not (word and is_cancel and _times_s(sweep, dates)[1] > utc_s(word.stamp, dates) + RECENT_S)
     if not span(one.word.stamp, other.word.stamp, dates).is_sure:
         is_elsewhere = one.fix and other.fix and distance_m(*one.fix.place, *other.fix.place) > SAME_PLACE_M
         return one.word.status is other.word.status and not is_elsewhere
@@ -141,17 +137,14 @@ def _as_one(group: list[Alert], dates: Dates) -> Alert:
     lead, *others = sorted(group, key=lambda alert: (not alert.word, not alert.id))
     if not others:
         return lead
-    facts: dict[str, Fact] = {}
-    for name, fact in sorted(_facts(group), key=lambda pair: utc_s(pair[1].heard, dates)):
-        facts = dict(updated(facts, {name: fact}))
+    facts: Facts = {}
+    heard = (pair for alert in group for pair in alert.facts.items())
+    for name, fact in sorted(heard, key=lambda pair: utc_s(pair[1].heard, dates)):
+        facts = updated(facts, {name: fact})
     word = max((one.word for one in group if one.word), key=lambda word: utc_s(word.stamp, dates), default=None)
     parts = (*lead.others, *(part for other in others for part in other.parts))
     is_replaced = any(one.is_replaced for one in group)
     return replace(lead, word=word, facts=facts, others=parts, is_replaced=is_replaced)
-
-
-def _facts(alerts: Iterable[Alert]) -> Iterator[tuple[str, Fact]]:
-    return (pair for alert in alerts for pair in alert.facts.items())
 
 
 def _named_apart(alerts: list[Alert], teams: Sequence[str], dates: Dates) -> list[Alert]:

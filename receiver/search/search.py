@@ -7,15 +7,7 @@ from collections.abc import Iterator
 from receiver.events import Burst, Message, Signal
 from receiver.search.alert import OVER_S, Alert
 from receiver.search.association import SAME_CRYSTAL_HZ, alerts_of
-from receiver.search.contact import (
-    Contact,
-    Word,
-    is_cut_by_signal,
-    is_cut_by_word,
-    with_signal,
-    with_word,
-    word_of,
-)
+from receiver.search.contact import Contact, Word, is_cut, with_signal, with_word, word_of
 from receiver.search.join import with_bursts
 from receiver.search.locating.evidence import Reading
 from receiver.search.names import named, with_name
@@ -32,7 +24,7 @@ REPEAT_S = 60  # a message that says nothing new is kept after so long
 class Search:
     """One that `forgets` keeps only the last KEPT_S, and counts in `edition` how often it has dropped something.
 
-    `words` and `readings` go by their contact's serial. `seen` is the last record with the team's own position.
+    `words` and `readings` go by their contact's serial. `seen` is when the team's own position was last known.
     """
 
     def __init__(self, team: int = 0, *, forgets: bool = False) -> None:
@@ -42,7 +34,7 @@ class Search:
         self.picked: Record | None = None
         self.tuned: Record | None = None
         self.told_of_watch: Record | None = None
-        self.seen: Record | None = None
+        self.seen: Stamp | None = None
         self.path: list[Waypoint] = []
         self.words: dict[int, list[Word]] = {}
         self.readings: dict[int, list[Reading]] = {}
@@ -78,7 +70,7 @@ class Search:
         elif isinstance(event, Retracted):
             self._retract(stamp, event.seconds)
         if own:
-            self._walk(record, own)
+            self._walk(stamp, own)
         if self._forgets and (self._tidied is None or span(self._tidied, stamp, self.dates).seconds > RENEW_S):
             self._forget(stamp)
         return contact
@@ -107,8 +99,7 @@ class Search:
 
     def picked_alert(self) -> Alert | None:
         """The pick goes on to that transmitter's next alert."""
-        key = self.picked and self.picked.contact
-        picked = {alert.transmitter for alert in self.alerts() if key and key in alert.keys}
+        picked = {alert.transmitter for alert in self.alerts() if self.picked and self.picked.contact in alert.keys}
         return next((alert for alert in self.alerts() if alert.transmitter in picked and not alert.is_replaced), None)
 
     def on_track(self, run: Run, track: int | str, offset_hz: float | None = None) -> Contact | None:
@@ -148,30 +139,23 @@ class Search:
                 self._ended.append(self._open.pop(one.serial))
         track = event.report.hex_id if isinstance(event, Burst) else event.track
         contact = self.on_track(stamp.run, track, event.offset_hz)
-        if isinstance(event, Signal):
-            if contact is None or is_cut_by_signal(contact, event):
-                contact = self._begin(record, track)
-            contact = with_signal(contact, stamp, event)
-            if own and not own.is_turning and not event.spurs:
-                reading = Reading(
-                    stamp.run_s, *own.place, event.level_db, event.offset_hz, own.altitude_m, own.age_s or 0
-                )
-                self.readings.setdefault(contact.serial, []).append(reading)
+        heard = event if isinstance(event, Signal) else word_of(stamp, event)
+        if contact is None or is_cut(contact, heard):
+            self._serial += MAX_TEAMS  # so no two teams' contacts have the same
+            contact = Contact(record.contact or key_of(record), self._serial, track, stamp, stamp, not record.contact)
+        if isinstance(heard, Signal):
+            contact = with_signal(contact, stamp, heard)
+            if own and not own.is_turning and not heard.spurs:
+                reading = Reading(stamp.run_s, *own.place, heard.level_db, heard.offset_hz, own.altitude_m)
+                self.readings.setdefault(contact.serial, []).append(reading._replace(fix_age_s=own.age_s or 0))
         else:
-            word = word_of(stamp, event)
-            if contact is None or is_cut_by_word(contact, word):
-                contact = self._begin(record, track)
-            contact = with_word(contact, word, event.offset_hz)
+            contact = with_word(contact, heard, event.offset_hz)
             words = self.words.setdefault(contact.serial, [])
-            if not words or words[-1][1:4] != word[1:4] or stamp.run_s - words[-1].stamp.run_s >= REPEAT_S:
-                words.append(word)
+            is_repeat = words and (words[-1].report, words[-1].fix) == (heard.report, heard.fix)
+            if not is_repeat or stamp.run_s - words[-1].stamp.run_s >= REPEAT_S:
+                words.append(heard)
         self._open[contact.serial] = contact = with_name(contact, record.name)
         return contact
-
-    def _begin(self, record: Record, track: int | str) -> Contact:
-        self._serial += MAX_TEAMS  # so no two teams' contacts have the same
-        key = record.contact or key_of(record)
-        return Contact(key, self._serial, track, record.stamp, record.stamp, is_old=record.contact is None)
 
     def _take_bearing(self, record: Record, bearing: Bearing) -> None:
         """Twice is once. An old log gives a track or a name in place of the contact."""
@@ -191,9 +175,9 @@ class Search:
         by_name = (alert.last.key for alert in reversed(self.alerts()) if alert.title == record.name)
         return next(on_track, None) or next(by_name, None)
 
-    def _walk(self, record: Record, own: OwnFix) -> None:
-        stamp, seen, self.seen = record.stamp, self.seen, record
-        if step := step_to(own, stamp, self.path[-1] if self.path else None, seen and seen.stamp):
+    def _walk(self, stamp: Stamp, own: OwnFix) -> None:
+        seen, self.seen = self.seen, stamp
+        if step := step_to(own, stamp, self.path[-1] if self.path else None, seen):
             heard = [one for one in self._open.values() if 0 <= span(one.last, stamp, {}).seconds < LATE_S]
             levels = {one.serial: round(one.signal.level_db) for one in heard if one.signal and not own.is_turning}
             self.path.append(step._replace(levels=levels))
@@ -211,7 +195,8 @@ class Search:
 
     def _forget(self, now: Stamp) -> None:
         def stays(stamp: Stamp) -> bool:
-            return span(stamp, now, self.dates).seconds <= KEPT_S
+            age = span(stamp, now, self.dates)
+            return (age.seconds if age.is_sure else now.run_s) <= KEPT_S  # a clock that is ahead may yet be corrected
 
         self._tidied = now
         if all(stays(contact.first) for contact in self._contacts()) and all(stays(one.stamp) for one in self.path[:1]):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
-from receiver.log.debrief import Debrief
+from receiver.log.debrief import Debrief, Mark, Moments
 from receiver.outputs import wording
 from receiver.search.alert import OVER_S
 from receiver.search.card import Card, age, arranged, cards_at
@@ -74,11 +74,9 @@ class Replay:
         for reel in self._reels:
             (start_s, end_s), (lead_start_s, lead_end_s) = reel.span_s, lead.span_s
             if not reel.is_proven and max(start_s - lead_end_s, lead_start_s - end_s) > OVER_S:
-                reel.moved_s, name = lead_start_s - start_s, debrief.teams[reel.team]
+                reel.moved_s, name, other = lead_start_s - start_s, debrief.teams[reel.team], debrief.teams[lead.team]
                 why = "has dates that are far from the others'" if reel.is_dated else "has no dates"
-                self.notes.append(
-                    f"the log of {name} {why}, so it is played as if it began with {debrief.teams[lead.team]}'s"
-                )
+                self.notes.append(f"the log of {name} {why}, so it is played as if it began with {other}'s")
         self._start_s = min(reel.span_s[0] for reel in self._reels)
         self._length_s = max(reel.span_s[1] for reel in self._reels) - self._start_s
         self.timeline = {
@@ -89,42 +87,36 @@ class Replay:
             "teams": [{"name": name, "track": self._path(team)} for team, name in enumerate(debrief.teams)],
             "trails": self._trails(),
             "estimates": [card.estimate.circle[:2] for card in debrief.cards if card.estimate and card.estimate.circle],
-            "marks": [
-                {"t": self._t(stamp), "team": stamp.run.team, "what": what, "name": name, "number": serial}
-                for stamp, what, name, serial in sorted(debrief.marks(), key=lambda mark: self._t(mark.stamp))[
-                    :MAX_MARKS
-                ]
-            ],
+            "marks": sorted(map(self._mark, debrief.marks()), key=lambda mark: mark["t"])[:MAX_MARKS],
         }
 
-    def cards(self, t: float, team: int | None = None, *, estimates: bool = False) -> tuple[list[Card], dict[int, Any]]:
+    def cards(self, t: float, team: int | None = None) -> tuple[list[Card], Moments]:
         """With each team's search as of then. One team's cards are those of its own screen."""
         found = {reel.team: reel.at(self._start_s + t) for reel in self._reels if team in (None, reel.team)}
         moments = {team: moment for team, moment in found.items() if moment}
         cards = cards_at(*next(iter(moments.values())), {}) if len(moments) == 1 else self._debrief.cards_at(moments)
-        return [
-            self._debrief.estimated(card, moments) if estimates and card.is_shown else card for card in cards
-        ], moments
+        return cards, moments
 
     def answer(self, query: dict[str, str]) -> bytes:
         """For a time `t`, and maybe one `team` and a `chosen` card. Estimates are slow, so they must be asked for."""
         t, chosen = float(query.get("t", self._length_s)), int(query.get("chosen", 0))
         if not math.isfinite(t):
             raise ValueError("t is no time")
-        team, estimates = int(query["team"]) if query.get("team") else None, "estimates" in query or t >= self._length_s
-        with self._lock if estimates else threading.Lock():
-            cards, moments = self.cards(min(t, self._length_s), team, estimates=estimates)
+        cards, moments = self.cards(min(t, self._length_s), int(query["team"]) if query.get("team") else None)
+        if "estimates" in query or t >= self._length_s:
+            with self._lock:  # one at a time, and the slider waits for none
+                cards = [self._debrief.estimated(card, moments) if card.is_shown else card for card in cards]
         if any(chosen in card.alert.serials for card in cards):
             cards = [replace(card, is_chosen=chosen in card.alert.serials) for card in cards]
-        placed_s = {
-            team: age(search.seen.stamp, now, search.dates).seconds
-            for team, (search, now) in moments.items()
-            if search.seen
-        }
+        placed_s = {team: age(one.seen, now, one.dates).seconds for team, (one, now) in moments.items() if one.seen}
         return encode(state.lists(*arranged(cards), None) | {"placed_s": placed_s})
 
     def _t(self, stamp: Stamp) -> float:
         return next(reel for reel in self._reels if reel.team == stamp.run.team).time_s(stamp) - self._start_s
+
+    def _mark(self, mark: Mark) -> dict[str, Any]:
+        stamp, what, name, serial = mark
+        return {"t": self._t(stamp), "team": stamp.run.team, "what": what, "name": name, "number": serial}
 
     def _path(self, team: int) -> list[list[Any]]:
         every = sum(len(search.path) for search in self._debrief.searches) // MAX_STEPS + 1

@@ -22,8 +22,8 @@ from beacon.service.commands import VERBS
 from receiver.events import Burst, BurstReport, Message, Signal
 from receiver.export.table import COLUMNS
 from receiver.log.format import entry_of, line
-from receiver.outputs.on_alert import OnAlert
 from receiver.outputs.area import Area
+from receiver.outputs.on_alert import OnAlert
 from receiver.search.records import Bearing, Item, Listener, OwnFix, Picked, Record, Retracted, Told, Tuned
 
 COMMANDS = {

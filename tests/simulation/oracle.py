@@ -130,7 +130,7 @@ class Oracle:
     def silence(self):
         if calls := self.post.rig.calls():
             for call in calls:
-                self._ring("alarm", self._called(call.name, call.serial), call.items)
+                self._ring("alarm", self._called(call.name, call.serials), call.items)
             self.post.rig.silence()
             return "silences the alarm"
 
@@ -318,11 +318,11 @@ class Oracle:
         if own := self.post.rig.own():
             self.require("true", distance_m(*own, *degrees(self.post.own)) < 900, "the team is shown elsewhere")
 
-    def _called(self, name, serial):
-        """The activations that a ring stands for. A sweep's ring has only its name."""
-        if serial:
-            return {self.world.activations[serial]}
-        named = {active for active, known in self.known.items() if name in known.names}
+    def _called(self, name, serials):
+        """The activations that a ring stands for. The hook has only a sweep's name."""
+        named = {self.world.activations[serial] for serial in serials}
+        if not named or name.startswith("SWEEP"):
+            named |= {active for active, known in self.known.items() if name in known.names}
         real = {active for active in named if not active.is_self_test and active.sender.kind != "carrier"}
         self.require("told", real, f"it rings for {name}, which is {named}")
         return real
@@ -340,7 +340,7 @@ class Oracle:
         for attempt in post.attempts[self._attempts :]:
             self._note_attempt(attempt)
         self._attempts = len(post.attempts)
-        calling = [(now_s, self._called(call.name, call.serial), call.items) for call in post.rig.calls()]
+        calling = [(now_s, self._called(call.name, call.serials), call.items) for call in post.rig.calls()]
         for active, known in self.known.items():
             for item, due_s in list(known.due.items()):
                 if now_s - due_s > REMEMBERED_S or due_s > self._steps_s[0]:
@@ -360,8 +360,8 @@ class Oracle:
             self._said_deaf = fields["event"] == "deaf"
             self.require("told", not self._said_deaf or self._deaf_s > -math.inf, "it says that it is deaf")
         else:
-            serial, items = rig.ring_of(fields)
-            actives = self._called(fields["name"], serial)
+            serials, items = rig.ring_of(fields)
+            actives = self._called(fields["name"], serials)
             if any((fields["lat"], fields["lon"]) in self.known[active].fresh for active in actives):
                 items |= {"position"}
             self._ring("hook", actives, items)

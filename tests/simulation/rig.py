@@ -56,7 +56,7 @@ class Seen(NamedTuple):
 
 class Call(NamedTuple):
     name: str
-    serial: int | None
+    serials: set
     items: set
 
 
@@ -141,7 +141,7 @@ def ring_of(fields):
     items = (
         {"cancel"} if fields["event"] == "cancel" else {"sweep"} if fields["status"] == "sweep" else {"sweep", "alert"}
     )
-    return persons and int(persons[1]), items
+    return {int(persons[1])} if persons else set(), items
 
 
 class Rig:
@@ -195,7 +195,8 @@ class Rig:
             )
             if not state.call(news)["is_alarm"] and not (alert.word and alert.word.status == "test"):
                 items -= {"alert", "sweep"}
-            calls.append(Call(alert.title, serial_of(alert) if alert.word else None, items))
+            swept = {round(contact.signal.cn0_dbhz) for contact in alert.contacts if contact.signal}
+            calls.append(Call(alert.title, {serial_of(alert)} if alert.word else swept, items))
         return calls
 
     def silence(self):

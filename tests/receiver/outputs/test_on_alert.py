@@ -15,6 +15,7 @@ from hw.host.program import Program
 from hw.samples.stream import Block
 from receiver.cli.log_file import open_log
 from receiver.lab.search import NoSamples
+from receiver.live.restore import Restore
 from receiver.outputs import on_alert
 from receiver.outputs.on_alert import OnAlert
 
@@ -121,12 +122,13 @@ def test_the_last_word_of_a_flapping_beacon_is_told_in_the_end():
     assert len(watch.told()) == 2 * on_alert.AT_ONCE
     watch.hear(signal(700, track=2, kind="carrier", offset_hz=-9000))
     assert watch.told("event")[2 * on_alert.AT_ONCE :] == [("alert",)]
+    assert watch.lines[-1]["summary"].startswith("DISTRESS N123AB, heard")
 
 
 def test_the_first_fresh_position_is_told_after_a_stored_one():
     watch = Watch()
-    watch.hear(message(0, lat=48.1, fix_age_s=None), message(3, lat=48.1, fix_age_s=7200), message(6), message(9))
-    assert watch.told("event", "lat") == [("alert", 48.1), ("position", 49.01194)]
+    watch.hear(message(0, lat=49.012, fix_age_s=None), message(3, lat=49.012, fix_age_s=7200), message(6), message(9))
+    assert watch.told("event", "lat") == [("alert", 49.012), ("position", 49.01194)]
 
 
 @pytest.mark.parametrize(("stored_s", "true_s"), [(None, 600), (60, 60)])
@@ -134,6 +136,21 @@ def test_a_position_that_leaps_is_told_again(stored_s, true_s):
     watch = Watch()
     watch.hear(message(0, lat=48.1, fix_age_s=stored_s, active_s=0), *(message(t, fix_age_s=true_s) for t in (3, 6)))
     assert watch.told("event", "lat") == [("alert", 48.1), ("position", 49.01194)]
+
+
+def test_self_tests_on_one_track_do_not_ring():
+    watch = Watch()
+    watch.hear(*sweep(0, 1), *sweep(7, 1), *sweep(14, 1))
+    assert watch.told() == []
+
+
+def test_news_waits_until_the_log_has_been_read():
+    watch = Watch()
+    Restore(watch.screen, [], None)  # which is never polled, as if the disk hung
+    watch.hear(message())
+    assert watch.told() == []
+    watch.wait(31)
+    assert watch.told("event") == [("alert",)]
 
 
 def test_a_sweep_that_is_heard_only_in_glimpses_rings_in_the_end():

@@ -63,6 +63,10 @@ def test_the_text_and_the_identity_outlast_a_break_with_their_own_age(tmp_path, 
     assert (point["text"], point["identity"]) == ("broken leg", "211234560")
 
 
+def test_a_position_ages_from_its_own_message():
+    assert Stage(message(), signal(10, id="N123AB"), signal(20, id="N123AB")).card().fix_age_s == 80
+
+
 def test_a_text_that_the_beacon_has_changed_goes():
     assert Stage(message(text="old", active_s=0), message(3, active_s=0)).card().report.text is None
     assert Stage(message(text="old", active_s=0), message(3)).card().report.text == "old"

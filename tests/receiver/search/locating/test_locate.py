@@ -27,10 +27,10 @@ from receiver.lab.hunts import ORIGIN, Hunt, write_log
 from receiver.lab.search import conventional_beacon
 from receiver.live.own_gps import OwnGps
 from receiver.log.writer import Log
+from receiver.outputs.area import area_of
 from receiver.outputs.cot import Cot
 from receiver.outputs.layout import cards
 from receiver.outputs.lines import Lines
-from receiver.outputs.area import area_of
 from receiver.search.bearings import parse_bearing, parse_variation
 from receiver.search.records import Bearing, OwnFix, Record
 from receiver.web.state import contact
