@@ -8,7 +8,7 @@ from itertools import count
 from beacon.air.report import Status
 from hw.gps.coordinates import distance_m
 from receiver.search.alert import OVER_S, RECENT_S, Alert
-from receiver.search.association import ACTIVE_LAG_S, Activation, Glimpse, activation, mismatch, start_of
+from receiver.search.association import ACTIVE_LAG_S, SPELL_S, Activation, Glimpse, activation, mismatch, start_of
 from receiver.search.contact import SAME_PLACE_M, Facts, updated
 from receiver.search.time import Dates, Stamp, dated, span
 
@@ -22,10 +22,10 @@ Circle = tuple[float, float, int]  # latitude, longitude and radius in metres
 def with_bursts(alerts: Sequence[Alert], dates: Dates) -> list[Alert]:
     """Only the ID ties a burst to a homing signal, and only our own beacons send one. Time and place prove nothing.
 
-    A self-test is left out beside an alert of the same beacon.
+    A self-test is left out in the midst of that beacon's alert.
     """
-    joined = list(alerts)
-    for burst in (alert for alert in alerts if alert.kind == "burst" and not alert.is_replaced):
+    joined, bursts = list(alerts), (alert for alert in alerts if alert.kind == "burst" and not alert.is_replaced)
+    for burst in sorted(bursts, key=lambda burst: bool(burst.items)):  # self-tests first, while their alerts are there
         if host := next((other for other in joined if _belongs_to(burst, other, dates)), None):
             joined.remove(burst)
             if host.kind != "burst":
@@ -62,10 +62,11 @@ def utc_s(stamp: Stamp, dates: Dates) -> float:
 
 def _belongs_to(burst: Alert, other: Alert, dates: Dates) -> bool:
     earlier, later = sorted((burst.last, other.last), key=lambda contact: contact.serial)
-    if other.is_replaced or not (burst.word and other.word) or span(earlier.last, later.first, dates).seconds > OVER_S:
+    silence_s = span(earlier.last, later.first, dates).seconds
+    if other.is_replaced or not (burst.word and other.word) or silence_s > OVER_S:
         return False
     if burst.word.is_routine:
-        return other.id == burst.id and not other.word.is_routine
+        return other.id == burst.id and not other.word.is_routine and silence_s <= SPELL_S
     identity = other.facts.get("identity")
     return identity is not None and identity.value == burst.id and other.word.status is burst.word.status
 

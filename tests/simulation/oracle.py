@@ -17,6 +17,7 @@ from receiver.events import Burst, Gap, Message
 
 REMEMBERED_S = 10.5 * 3600  # twelve hours, less what a clock may be off
 NEW_AGAIN_S = 31 * 60
+LAG_S = 7 * 60  # of the time of activity that a beacon sends
 AT_ONCE_S, FIRST_RETRY_S, RETRY_S, DEAF_S = 2, 15, 300, 60
 HOOK_LIMIT = 6  # rings in a row, for one beacon or for all sweeps
 
@@ -225,7 +226,7 @@ class Oracle:
         ):
             return False
         then, now = (self.known[active].words if active in self.known else [] for active in (one, later))
-        return bool(then and now) and then[-1][1].report.active_s is None and 0 <= later.began_s - then[-1][0] < 7 * 60
+        return bool(then and now) and then[-1][1].report.active_s is None and 0 <= later.began_s - then[-1][0] < LAG_S
 
     def _sounds_like(self, active):
         """Those with its sweep and frequency that were heard about when it was heard as a sweep."""
@@ -333,6 +334,11 @@ class Oracle:
             self.counts[f"extra rings of the {listener}"] += 1
         self.counts[f"rings of the {listener}"] += 1
         rings.append((self.world.now_s, actives, items))
+        for active in actives:  # it stands for the earlier ones too, even if they are told apart later
+            for earlier in (one for one in self.alike(active) if self.known[one].first_s < self.known[active].first_s):
+                for item in items & self.known[earlier].due.keys():
+                    if self._has_reached(listener, earlier, item):
+                        self._settled.add((listener, earlier, item))
 
     def _check_told(self):
         post, now_s = self.post, self.world.now_s
@@ -362,7 +368,8 @@ class Oracle:
         else:
             serials, items = rig.ring_of(fields)
             actives = self._called(fields["name"], serials)
-            if any((fields["lat"], fields["lon"]) in self.known[active].fresh for active in actives):
+            both = actives | {one for active in actives for one in self.alike(active) if one.sender.kind == "burst"}
+            if any((fields["lat"], fields["lon"]) in self.known[active].fresh for active in both):
                 items |= {"position"}
             self._ring("hook", actives, items)
 
@@ -390,6 +397,9 @@ class Oracle:
         alike |= later if item in ("position", "cancel") else set()
         first_s = self.known[active].first_s
         if any(alike & rung and (item in items or at_s >= first_s) for at_s, rung, items in rings):
+            return self.excuse("no ring for one that is alike", active)
+        just_before = {one for one in self.known if self._is_soon_after(one, active)}
+        if any(just_before & rung and item in items and at_s > active.began_s - LAG_S for at_s, rung, items in rings):
             return self.excuse("no ring for one that is alike", active)
         return any(math.inf in self.known[one].due.values() for one in alike)
 
@@ -468,12 +478,21 @@ class Oracle:
             if (card.status or bearings) and card.heard_s < REMEMBERED_S:
                 yield card._replace(bearings=bearings, text=text)
 
+    def _was_joined_live(self, card, live, at_s):
+        """The replay may tell two alerts apart by what the screen had forgotten."""
+        active, shown = self.whose(card), {self.whose(one) for one in live}
+        is_joined = active not in shown and self.mixed(active) & shown
+        is_old = at_s - self.known[active].first_s > REMEMBERED_S
+        return is_joined and is_old and self.excuse("a replay that remembers more", active)
+
     def _compare(self, at_s, *both):
         when = f"at {at_s:.0f}"
         live, replayed = (
             sorted(self._remembered(cards, at_s), key=lambda card: (card.name, card.serial, card.heard_s))
             for cards in both
         )
+        if len(live) < len(replayed):
+            replayed = [card for card in replayed if not self._was_joined_live(card, live, at_s)]
         self.require("same", len(live) == len(replayed), f"{when}, {live} is replayed as {replayed}")
         for one, other in zip(live, replayed, strict=True):
             is_same = all(getattr(one, name) == getattr(other, name) for name in rig.SHOWN)

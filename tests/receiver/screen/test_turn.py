@@ -158,7 +158,7 @@ def test_a_crystal_that_wanders_does_not_mislead(wander_hz):
 
 
 def played(is_heard=lambda t: True, is_faced=lambda t: True):
-    turn = Turn(1, (49, 8), 0, lambda found: None)
+    turn = Turn(1, (49, 8), 0, lambda key, found: None)
     for t, heading in zip(T_S, HEADING, strict=True):
         if is_heard(t):
             turn.hear(t, Instant(1, 20 * np.log10(abs(WHIP(heading - 1))), True))
