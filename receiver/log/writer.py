@@ -101,8 +101,8 @@ class _File:
             os.fsync(self._file)
 
     def close(self) -> None:
-        self.sync()
-        if self._file is not None:
+        if self._file is not None:  # a start that was refused makes no file
+            self.sync()
             os.close(self._file)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from beacon.air.report import Status
 from receiver.events import TRACK_KEPT_S
-from receiver.search.alert import OVER_S, SELF_TEST_S, Alert, alert_of, continued
+from receiver.search.alert import OVER_S, RECENT_S, SELF_TEST_S, Alert, alert_of, continued
 from receiver.search.contact import AUDIBLE_S, FRESH_FIX_S, Contact, Fact, Word, reach, sweeps_apart
 from receiver.search.locating.evidence import MOST_SPEED_M_S
 from receiver.search.time import Dates, Span, Stamp, span
@@ -52,7 +52,7 @@ def end_of(alert: Alert) -> Glimpse:
     return Glimpse(alert.leading, alert.last.last, alert.word, alert.facts.get("fix"), alert.facts.get("active_s"))
 
 
-def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
+def mismatch(one: Glimpse, later: Glimpse, dates: Dates, *, after_any_silence: bool = False) -> float:
     """Is it the same transmitter? Infinite if it cannot be, and otherwise lowest for the likeliest.
 
     Silence, distance, frequency, sweep and time of activity are each divided by what they may be. None may exceed 1.
@@ -63,7 +63,7 @@ def mismatch(one: Glimpse, later: Glimpse, dates: Dates) -> float:
     if silence.seconds < -AUDIBLE_S:
         return math.inf  # both were heard at once
     terms = [abs(silence.seconds) / OVER_S]
-    if one.stamp.run.team != later.stamp.run.team and not silence.is_sure:
+    if after_any_silence or (one.stamp.run.team != later.stamp.run.team and not silence.is_sure):
         terms = [min(terms[0], 1)]
     shape = sweeps_apart(one.contact.shape, later.contact.shape)
     if _is_one_carrier(one, later):  # it was followed all the time, so only a likelier one can take its place
@@ -81,6 +81,8 @@ def activation(alert: Alert, contact: Contact, dates: Dates) -> Activation:
             has_lost_fix = word.is_lost and alert.fix  # a beacon goes on sending its last position, however old
             if word.status is not alert.word.status or has_lost_fix:
                 return Activation.NEW
+        elif alert.word.status is Status.CANCELLED and span(alert.word.stamp, word.stamp, dates).seconds > RECENT_S:
+            return Activation.NEW  # a cancel is sent only for some seconds
         if _is_too_young(alert, contact, dates):
             return Activation.NEW
     elif contact.kind == "carrier":

@@ -8,7 +8,16 @@ from itertools import count
 from beacon.air.report import Status
 from hw.gps.coordinates import distance_m
 from receiver.search.alert import OVER_S, RECENT_S, Alert
-from receiver.search.association import ACTIVE_LAG_S, SPELL_S, Activation, Glimpse, activation, mismatch, start_of
+from receiver.search.association import (
+    ACTIVE_LAG_S,
+    MOST_RIVALS,
+    SPELL_S,
+    Activation,
+    Glimpse,
+    activation,
+    mismatch,
+    start_of,
+)
 from receiver.search.contact import SAME_PLACE_M, Facts, updated
 from receiver.search.time import Dates, Stamp, dated, span
 
@@ -17,6 +26,7 @@ APART_RADII = 1.5  # an estimate is seldom off by more
 _COMPARED = 16  # the last contacts of each
 
 Circle = tuple[float, float, int]  # latitude, longitude and radius in metres
+_CircleOf = Callable[[Alert], Circle | None]
 
 
 def with_bursts(alerts: Sequence[Alert], dates: Dates) -> list[Alert]:
@@ -33,12 +43,10 @@ def with_bursts(alerts: Sequence[Alert], dates: Dates) -> list[Alert]:
     return joined
 
 
-def of_teams(
-    teams: Sequence[Sequence[Alert]], names: Sequence[str], dates: Dates, circle_of: Callable[[Alert], Circle | None]
-) -> list[Alert]:
+def of_teams(teams: Sequence[Sequence[Alert]], names: Sequence[str], dates: Dates, circle_of: _CircleOf) -> list[Alert]:
     """Each team's alerts are as its own screen had them. Only their circles can tell two beacons of one make apart."""
     groups: list[list[Alert]] = []
-    for alerts in teams:
+    for alerts in (_over_the_days(alerts, dates, circle_of) for alerts in teams):
         costs = {
             (at, alert): max(_cost(member, alert, dates, circle_of) for member in group)
             for at, group in enumerate(groups)
@@ -79,7 +87,21 @@ def _with_burst(ours: Alert, burst: Alert, dates: Dates) -> Alert:
     return replace(ours, facts=facts, others=(*ours.others, burst), old_items=ours.old_items | burst.old_items)
 
 
-def _cost(one: Alert, other: Alert, dates: Dates, circle_of: Callable[[Alert], Circle | None]) -> float:
+def _over_the_days(alerts: Sequence[Alert], dates: Dates, circle_of: _CircleOf) -> list[Alert]:
+    """A sweep that one team has sought on several days gets all of that evidence."""
+    done: list[Alert] = []
+    for alert in alerts:
+        before = (one for one in done[: -MOST_RIVALS - 1 : -1] if one.kind == alert.kind == "sweep")
+        over = (one for one in before if span(one.last.last, alert.sought[0].first, dates).seconds > OVER_S)
+        costs = {one: _cost(one, alert, dates, circle_of) for one in over}
+        if costs and costs[earlier := min(costs, key=costs.__getitem__)] < math.inf:
+            done.remove(earlier)
+            alert = replace(alert, earlier=(*earlier.sought, *alert.earlier))
+        done.append(alert)
+    return done
+
+
+def _cost(one: Alert, other: Alert, dates: Dates, circle_of: _CircleOf) -> float:
     """Where all else is equal, the two that were heard longest belong together."""
     cost = _mismatch(one, other, dates)
     if cost == math.inf or not _is_one_activation(one, other, dates):
@@ -99,7 +121,7 @@ def _mismatch(one: Alert, other: Alert, dates: Dates) -> float:
     a, b = min(pairs, key=lambda pair: span(pair[0].stamp, pair[1].stamp, dates).seconds)
     if all(_times_s(x, dates)[0] <= _times_s(y, dates)[1] for x, y in ((one, other), (other, one))):
         b = b._replace(stamp=a.stamp._replace(run=b.stamp.run))  # there was no silence between them
-    return mismatch(a, b, dates)
+    return mismatch(a, b, dates, after_any_silence=not (one.word or other.word))
 
 
 def _glimpses(alert: Alert) -> Iterator[Glimpse]:

@@ -7,6 +7,7 @@ what is given up. Each excuse is counted once.
 import math
 from bisect import bisect
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import rig
 from world import BURSTS_HZ, HOMING_HZ, degrees
@@ -478,12 +479,13 @@ class Oracle:
             if (card.status or bearings) and card.heard_s < REMEMBERED_S:
                 yield card._replace(bearings=bearings, text=text)
 
-    def _was_joined_live(self, card, live, at_s):
+    def _was_joined_live(self, card, live, replayed, at_s):
         """The replay may tell two alerts apart by what the screen had forgotten."""
-        active, shown = self.whose(card), {self.whose(one) for one in live}
-        is_joined = active not in shown and self.mixed(active) & shown
+        active = self.whose(card)
+        kin = {active, *self.mixed(active)}
+        shown, told_apart = (sum(self.whose(one) in kin for one in cards) for cards in (live, replayed))
         is_old = at_s - self.known[active].first_s > REMEMBERED_S
-        return is_joined and is_old and self.excuse("a replay that remembers more", active)
+        return is_old and 0 < shown < told_apart and self.excuse("a replay that remembers more", active)
 
     def _compare(self, at_s, *both):
         when = f"at {at_s:.0f}"
@@ -491,8 +493,8 @@ class Oracle:
             sorted(self._remembered(cards, at_s), key=lambda card: (card.name, card.serial, card.heard_s))
             for cards in both
         )
-        if len(live) < len(replayed):
-            replayed = [card for card in replayed if not self._was_joined_live(card, live, at_s)]
+        if len(live) < len(replayed) and any(self._was_joined_live(card, live, replayed, at_s) for card in replayed):
+            return
         self.require("same", len(live) == len(replayed), f"{when}, {live} is replayed as {replayed}")
         for one, other in zip(live, replayed, strict=True):
             is_same = all(getattr(one, name) == getattr(other, name) for name in rig.SHOWN)
@@ -509,7 +511,8 @@ def _gap_s(these_s, those_s):
 def _messages_fit(then, now, boots_s):
     """Whether one beacon's later activation, as far as it was heard, could be the earlier one going on.
 
-    What was heard before a reboot without a clock proves no time.
+    What was heard on the other side of a reboot without a clock proves no time. Nor does what follows a long
+    silence say whose the words before that were.
     """
     (last_s, last), (back_s, back) = then.words[-1], now.words[0]
     if back.report.status not in (last.report.status, Status.CANCELLED) or back_s - last_s > 13 * 3600:
@@ -519,7 +522,10 @@ def _messages_fit(then, now, boots_s):
     since_s = max([back_s - REMEMBERED_S, *(at_s for at_s in boots_s if at_s <= last_s)])
     recent = [(at_s, word) for at_s, word in then.words if at_s >= min(since_s, last_s)]
     began_s = min(at_s - (word.report.active_s or 0) for at_s, word in recent)
-    timed = [(at_s, word.report.active_s) for at_s, word in now.words if word.report.active_s is not None]
+    returns_s = [at_s for (before_s, _), (at_s, _) in pairwise(now.words) if at_s - before_s > NEW_AGAIN_S]
+    until_s = min((at_s for at_s in (*boots_s, *returns_s) if at_s > back_s), default=math.inf)
+    timed = [(at_s, word.report.active_s) for at_s, word in now.words if at_s < until_s]
+    timed = [(at_s, active_s) for at_s, active_s in timed if active_s is not None]
     return not timed or timed[-1][0] - timed[-1][1] < began_s + 8 * 60
 
 

@@ -54,7 +54,7 @@ class Post:
         self.is_hook_up, self.chosen_hz = rng.random() < 0.7, HOMING_HZ
         self.own, self._velocity = (rng.uniform(-3e3, 3e3), rng.uniform(-3e3, 3e3)), (0, 0)
         self.boots = self.starts = self.runs = 0
-        self.blind_boots_s = []  # those after which no clock proves the date
+        self._clocks = []  # each boot's, with the time of that boot
         self.is_time_right = True  # whether its log has the true time throughout
         self.rig, self.clock = None, None
         self._off_until_s = self._deaf_until_s = self._wild_until_s = -math.inf
@@ -150,10 +150,15 @@ class Post:
             self._begin_run()
             self._remarks.append(f"is on {self.rig.frequency_hz / 1e6} MHz")
 
+    @property
+    def blind_boots_s(self):
+        """Those after which no clock has proved the date."""
+        return [at_s for at_s, clock in self._clocks if clock.source not in (TimeSource.GPS, TimeSource.NETWORK)]
+
     def _boot(self, wrong_s):
         self.boots += 1
-        self.blind_boots_s += [self._world.now_s] * (self._time_from not in ("gps", "network"))
         self.clock = HandClock(f"{self.name} {self.boots}", self._world, wrong_s)
+        self._clocks.append((self._world.now_s, self.clock))
         self._dated_s = self._world.now_s + self._rng.choice([0, 0, 8, 45])
         self._phone_wrong_s = self._rng.choice([0, 0, -3600])
         self.is_time_right &= wrong_s == 0 and not (self._time_from == "phone" and self._phone_wrong_s)

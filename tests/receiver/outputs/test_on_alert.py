@@ -201,7 +201,9 @@ def test_a_sweep_that_a_restart_cuts_in_two_rings_once(tmp_path):
     first.close()
     first.clock.now_s += 5
     watch = Watch(tmp_path / "log", first.clock)
-    watch.hear(*sweep(0, 5), *sweep(30, 20, 2))
+    watch.hear(*sweep(0, 5))
+    assert watch.told("name") == [("SWEEP #1",)]
+    watch.hear(*sweep(30, 20, 2))
     watch.close()
     assert (first.told(), watch.told("name")) == ([], [("SWEEP #1",)])
 

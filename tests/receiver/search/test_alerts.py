@@ -58,7 +58,7 @@ def test_the_text_and_the_identity_outlast_a_break_with_their_own_age(tmp_path, 
     {"fade": post.hear, "restart": post.restart, "radio": post.gap}[how](40)
     post.hear(3, sender)
     (card,), (point,) = post.cards(), points(post.stop())
-    assert (card["text"], card["heard_s"], card["text_heard"][:7]) == ("broken leg", 0, "heard 4")
+    assert (card["text"], card["heard_s"], str(card["text_heard"])[:7]) == ("broken leg", 0, "heard 4")
     assert card["details"][0].startswith("identity 211234560 (heard 4")
     assert (point["text"], point["identity"]) == ("broken leg", "211234560")
 
@@ -84,6 +84,13 @@ def test_a_twins_cancel_or_test_ends_no_distress(status, hz, where):
 
 def test_a_cancel_that_lacks_the_position_is_anothers_even_on_the_same_frequency():
     assert labels(Stage(message(), message(120, 2, status=Status.CANCELLED, **NOWHERE)))[0] == "DISTRESS N123AB"
+
+
+@pytest.mark.parametrize(("later_s", "text"), [(20, "all well"), (200, None)])
+def test_a_cancel_long_after_a_cancel_is_another_activations(later_s, text):
+    cancelled = {"status": Status.CANCELLED}
+    stage = Stage(message(text="all well", active_s=0, **cancelled), message(later_s, 2, **cancelled))
+    assert [card.report.text for card in stage.cards()] == [text]
 
 
 def test_a_twin_that_has_been_active_for_longer_is_another_even_on_the_same_frequency():
@@ -269,7 +276,9 @@ def test_three_teams_bearings_from_far_off_cross_at_one_transmitter(tmp_path, cl
             wrong_s = {"an hour behind": HOUR_S, "days behind": 99 * HOUR_S}.get(clock)
             lines = [line | {"time": wrong_s and wording.utc(1.8e9 + line["t"] - wrong_s)} for line in lines]
         logs.append(write_log(tmp_path / name, lines))
-    (found,), (card,) = locate(*logs), replayed(*logs)["contacts"]
+    estimates, cards = locate(*logs), replayed(*logs)["contacts"]
+    assert len(estimates) == len(cards) == 1
+    (found,), (card,) = estimates, cards
     assert off_m(found, (0, 0)) < 600 and found["radius_m"] < 5000
     assert len(card["bearings"]) == 3
 
@@ -287,6 +296,13 @@ def test_a_replay_has_the_true_ages_in_a_gap_and_after_it(tmp_path):
     post.hear(30, sweep(hz=-3000))
     log = post.stop()
     assert [replayed(log, t=t)["contacts"][0]["heard_s"] for t in (209, 430)] == pytest.approx([200, 421], abs=1)
+
+
+def test_a_replay_does_not_show_the_future(tmp_path):
+    (post := Post(tmp_path / "log")).hear(30, Sender())
+    post.hear(9, Sender(status=Status.CANCELLED))
+    log = post.stop()
+    assert [titles(replayed(log, t=t)["contacts"]) for t in (20, 39)] == [["DISTRESS N123AB"], ["CANCELLED N123AB"]]
 
 
 def test_two_teams_with_true_clocks_share_one_alert_and_its_newest_facts(tmp_path):

@@ -26,11 +26,13 @@ from receiver.lab.clips import RATE_HZ
 from receiver.lab.hunts import ORIGIN, Hunt, write_log
 from receiver.lab.search import conventional_beacon
 from receiver.live.own_gps import OwnGps
+from receiver.log.format import unix_s
 from receiver.log.writer import Log
 from receiver.outputs.area import area_of
 from receiver.outputs.cot import Cot
 from receiver.outputs.layout import cards
 from receiver.outputs.lines import Lines
+from receiver.outputs.wording import utc
 from receiver.search.bearings import parse_bearing, parse_variation
 from receiver.search.records import Bearing, OwnFix, Record
 from receiver.web.state import contact
@@ -69,6 +71,24 @@ def test_the_evidence_outlives_a_lost_track_and_a_restart(tmp_path, capsys):
     entries = ENTRIES[:120] + as_heard(ENTRIES[140:240], track=7) + ENTRIES[:1] + as_heard(ENTRIES[250:], 80, track=2)
     (found,) = locate(capsys, write_log(tmp_path / "a", entries))
     assert holds_the_truth(found)
+
+
+def days_later(entries, days):
+    return [entry | {"time": utc(unix_s(entry["time"]) + days * 86_400)} for entry in entries]
+
+
+@pytest.mark.parametrize("logs", [1, 2])
+def test_the_next_days_walk_adds_to_the_estimate(tmp_path, capsys, logs):
+    days = [ENTRIES[:190], days_later(ENTRIES[:1] + ENTRIES[190:], 1)]
+    parts = days if logs == 2 else [days[0] + days[1]]
+    found = locate(capsys, *(write_log(tmp_path / str(at), part) for at, part in enumerate(parts)))
+    assert len(found) == 1 and holds_the_truth(found[0])
+
+
+def test_last_weeks_beacon_in_another_place_does_not(tmp_path, capsys):
+    elsewhere = [entry | {"own_lat": entry["own_lat"] + 0.05} for entry in ENTRIES[1:]]
+    found = locate(capsys, write_log(tmp_path / "a", days_later(ENTRIES[:1] + elsewhere, -7) + ENTRIES))
+    assert sorted(map(holds_the_truth, found)) == [False, True]
 
 
 def test_teams_with_radios_of_their_own_are_joined_by_the_sweep(tmp_path, capsys):
