@@ -43,6 +43,8 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, metavar="N", help="the seed to begin with")
     parser.add_argument("--seed", type=int, metavar="N", help="play only this one, and print its story")
     args = parser.parse_args()
+    if args.seeds < 1:
+        parser.error("no seed would be played: give 1 or more")
     if args.seed is not None:
         outcome = play(args.seed)
         print(*outcome.lines, outcome.detail or "No rule is broken.", sep="\n")

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from outputs_kit import HOSTILE, message, signal
-from page_kit import COUNT_SOUNDS, Host, chromium, expect, mbtiles, phone, picture, until
+from page_kit import COUNT_SOUNDS, Host, expect, mbtiles, phone, picture, until
 from PIL import Image
 
 from beacon.air.report import Status
@@ -18,24 +18,6 @@ from hw.host.errors import printable
 from receiver.events import Instant
 
 HERE = (49.0, 8.4)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def host():
-    with Host() as host:
-        yield host
-
-
-@pytest.fixture
-def tab(host, browser):
-    with phone(browser) as tab:
-        yield tab
 
 
 def forgive_the_lost_link(tab):

@@ -6,7 +6,7 @@ import socket
 import pytest
 from listen_kit import Listening
 from outputs_kit import message, signal
-from page_kit import Host, chromium, expect, phone
+from page_kit import Host, expect, phone
 
 from beacon.air.report import Status
 from hw.emulator import Emulator
@@ -21,12 +21,6 @@ IS_ON_TOP = """(node) => {
   const { left, top, width, height } = node.getBoundingClientRect();
   return node.contains(document.elementFromPoint(left + width / 2, top + height / 2));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from outputs_kit import Stage, StillClock, message, signal
-from page_kit import chromium, expect, phone
+from page_kit import expect, phone
 
 from beacon.air.report import Status
 from hw.gps.coordinates import moved
@@ -75,12 +75,6 @@ def logs(tmp_path):
         walk(tmp_path / "red.jsonl", exercise(100, 300), 0, [(250, 42)]),
         walk(tmp_path / "blue.jsonl", exercise(60, 400), 900, [(280, 357)]),
     ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from device_kit import wait_for
 from outputs_kit import message, signal
-from page_kit import Host, chromium, expect, phone
+from page_kit import Host, expect, phone
 
 from beacon.air.report import Status
 from receiver.events import Sweep
@@ -30,12 +30,6 @@ window.swing = (heading, accuracy) => dispatchEvent(Object.assign(
   { webkitCompassHeading: heading, webkitCompassAccuracy: accuracy },
 ));
 """
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

@@ -22,12 +22,6 @@ from receiver.web.past import Past
 from receiver.web.tiles import Tiles
 
 
-@pytest.fixture
-def host():
-    with Host() as host:
-        yield host
-
-
 def states(host):
     return (data for kind, data in frames(host.ask("/events")) if kind == "state")
 

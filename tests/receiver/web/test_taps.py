@@ -4,7 +4,7 @@ import pytest
 from burst_kit import ELT_ID, heard
 from device_kit import wait_for
 from outputs_kit import message, signal
-from page_kit import COUNT_SOUNDS, Host, chromium, expect, phone, until
+from page_kit import COUNT_SOUNDS, expect, phone, until
 
 from beacon.air.report import Status
 from receiver.events import Instant
@@ -14,24 +14,6 @@ from receiver.search.records import Listener
 
 HERE = (49.0, 8.4)
 HOLD_CLOCK = "const real = performance.now.bind(performance); performance.now = () => window.heldMs ?? real();"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def host():
-    with Host() as host:
-        yield host
-
-
-@pytest.fixture
-def tab(host, browser):
-    with phone(browser) as tab:
-        yield tab
 
 
 def open_form(tab, url):
