@@ -172,6 +172,8 @@ def with_signal(contact: Contact, stamp: Stamp, signal: Signal) -> Contact:
     """Once signals have come at their own pace, a longer gap is a pause. Until then, some may have been left out."""
     gap_s, was_sweep = stamp.run_s - contact.last.run_s, contact.signal and contact.signal.kind == "sweep"
     is_on_air = was_sweep and signal.kind == "sweep" and 0 < gap_s <= contact.pause_s
+    is_paced = is_on_air and gap_s <= AUDIBLE_S
+    was_pause = is_paced and AUDIBLE_S < contact.on_air_s <= contact.pause_s  # its one gap so far
     return contact._replace(
         last=stamp if gap_s >= 0 else contact.last,
         kind=min(contact.kind, signal.kind, key=KINDS.index),
@@ -179,8 +181,8 @@ def with_signal(contact: Contact, stamp: Stamp, signal: Signal) -> Contact:
         offset_hz=signal.offset_hz,
         signal=signal,
         sweep=signal.sweep or contact.sweep,
-        on_air_s=contact.on_air_s + (gap_s if is_on_air else 0),
-        pause_s=AUDIBLE_S if is_on_air and gap_s <= AUDIBLE_S else contact.pause_s,
+        on_air_s=(0 if was_pause else contact.on_air_s) + (gap_s if is_on_air else 0),
+        pause_s=AUDIBLE_S if is_paced else contact.pause_s,
     )
 
 

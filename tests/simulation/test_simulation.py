@@ -5,7 +5,7 @@ from run_simulation import play
 
 SEEDS = range(80)
 # These once broke a rule, by a fault of the receiver's.
-REGRESSIONS = [188, 222, 259, 266, 286, 368, 537, 594, 1835, 1956, 2816]
+REGRESSIONS = [188, 222, 259, 266, 286, 368, 537, 594, 1070, 1835, 1956, 2816]
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *REGRESSIONS])
