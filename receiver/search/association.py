@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from beacon.air.report import Status
 from receiver.events import TRACK_KEPT_S
-from receiver.search.alert import OVER_S, RECENT_S, SELF_TEST_S, Alert, alert_of, continued
+from receiver.search.alert import OVER_S, SELF_TEST_S, Alert, alert_of, continued
 from receiver.search.contact import AUDIBLE_S, FRESH_FIX_S, Contact, Fact, Word, reach, sweeps_apart
 from receiver.search.locating.evidence import MOST_SPEED_M_S
 from receiver.search.time import Dates, Span, Stamp, span
@@ -81,7 +81,7 @@ def activation(alert: Alert, contact: Contact, dates: Dates) -> Activation:
             has_lost_fix = word.is_lost and alert.fix  # a beacon goes on sending its last position, however old
             if word.status is not alert.word.status or has_lost_fix:
                 return Activation.NEW
-        elif alert.word.status is Status.CANCELLED and span(alert.word.stamp, word.stamp, dates).seconds > RECENT_S:
+        elif alert.word.status is word.status and span(alert.word.stamp, word.stamp, dates).seconds > ACTIVE_LAG_S:
             return Activation.NEW  # a cancel is sent only for some seconds
         if _is_too_young(alert, contact, dates):
             return Activation.NEW

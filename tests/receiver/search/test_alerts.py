@@ -86,7 +86,7 @@ def test_a_cancel_that_lacks_the_position_is_anothers_even_on_the_same_frequency
     assert labels(Stage(message(), message(120, 2, status=Status.CANCELLED, **NOWHERE)))[0] == "DISTRESS N123AB"
 
 
-@pytest.mark.parametrize(("later_s", "text"), [(20, "all well"), (200, None)])
+@pytest.mark.parametrize(("later_s", "text"), [(20, "all well"), (600, None)])
 def test_a_cancel_long_after_a_cancel_is_another_activations(later_s, text):
     cancelled = {"status": Status.CANCELLED}
     stage = Stage(message(text="all well", active_s=0, **cancelled), message(later_s, 2, **cancelled))
