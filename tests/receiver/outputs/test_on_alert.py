@@ -138,9 +138,10 @@ def test_a_position_that_leaps_is_told_again(stored_s, true_s):
     assert watch.told("event", "lat") == [("alert", 48.1), ("position", 49.01194)]
 
 
-def test_self_tests_on_one_track_do_not_ring():
+@pytest.mark.parametrize(("seconds", "every_s"), [(1, 7), (2, 9)])
+def test_self_tests_on_one_track_do_not_ring(seconds, every_s):
     watch = Watch()
-    watch.hear(*sweep(0, 1), *sweep(7, 1), *sweep(14, 1))
+    watch.hear(*sweep(0, seconds), *sweep(every_s, seconds), *sweep(2 * every_s, seconds))
     assert watch.told() == []
 
 
